@@ -1,0 +1,1 @@
+"""The input contract: MNE objects and arrays in, the same kind out."""

@@ -1,0 +1,266 @@
+"""Base classes that hold every estimator to the input contract."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Self, TypeVar
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ..dsp._common import Array
+from .docs import fill_doc
+from .picks import Picks, match_names, resolve_picks
+from .signals import Data, Signals
+
+E = TypeVar("E")
+
+
+@contextmanager
+def refitting(estimator: E) -> Iterator[E]:
+    """Yield an unfitted twin, and adopt its state only if fitting it succeeds."""
+    twin = copy.copy(estimator)
+    for name in [name for name in vars(twin) if name.endswith("_")]:
+        delattr(twin, name)
+    yield twin
+    estimator.__dict__ = twin.__dict__
+
+
+def check_same_rate(sfreq: float | None, fitted: float | None) -> None:
+    """Refuse data at another sampling rate than ``fit`` saw."""
+    if sfreq and fitted and not np.isclose(sfreq, fitted, rtol=1e-6):
+        raise ValueError(
+            f"The sampling rate is {sfreq:g} Hz, but it was {fitted:g} Hz in fit. "
+            "Resample the data, or fit again."
+        )
+
+
+class TrialEstimator(BaseEstimator):
+    """An estimator of trials. Subclasses learn in ``_fit`` and read with ``_open``.
+
+    Fitted state is plain data or sklearn's own objects, so that pickles depend on no
+    private class of this package.
+    """
+
+    sfreq: float | None
+    info: mne.Info | None
+    picks: Picks
+    _needs_sfreq = True
+
+    @fill_doc
+    def fit(self, X: Data, y: Any = None) -> Self:
+        """Check the data, settle the channels, and learn what there is to learn.
+
+        Parameters
+        ----------
+        %(X)s
+        y : array-like of shape (n_trials,) | None
+            The class of each trial, for estimators that learn from labels.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If fitting fails, it is left as it was.
+        """
+        with refitting(self) as twin:
+            twin._fit(twin._open_first(X), y)
+        return self
+
+    def _fit(self, signals: Signals, y: Any) -> None:
+        raise NotImplementedError
+
+    def _choose_channels(self, signals: Signals) -> list[int]:
+        return resolve_picks(self.picks, signals.names, signals.info)
+
+    def _other_channels(self) -> list[str]:
+        """Name the channels that are read besides the picked ones."""
+        return []
+
+    def _open_first(self, X: Data) -> Signals:
+        signals = Signals(X, self.sfreq, self.info)
+        self._settle_channels(signals)
+        return self._select(signals)
+
+    def _settle_channels(self, signals: Signals) -> None:
+        if signals.sfreq is None and self._needs_sfreq:
+            raise ValueError(
+                f"{type(self).__name__} needs the sampling rate, which a plain array "
+                "does not carry. Pass sfreq or info, or give it Epochs."
+            )
+        self.sfreq_: Any = signals.sfreq
+        self.ch_names_ = [signals.names[k] for k in self._choose_channels(signals)]
+        self.input_names_ = signals.names
+        self.input_is_named_ = signals.info is not None
+        self.n_features_in_ = _width(signals)
+
+    def _open(self, X: Data) -> Signals:
+        check_is_fitted(self)
+        signals = Signals(X, self.sfreq, self.info)
+        check_same_rate(signals.sfreq, self.sfreq_)
+        signals.sfreq = self.sfreq_
+        if signals.info is None or not self.input_is_named_:
+            n_fitted = len(self.input_names_)
+            if signals.n_channels != n_fitted or (
+                signals.is_2d and self.n_features_in_ != _width(signals)
+            ):
+                raise ValueError(
+                    f"X has {_width(signals)} features, but {type(self).__name__} is "
+                    f"expecting {self.n_features_in_} features as input. Without "
+                    f"names, give the same {n_fitted} channel(s) as in fit, in the "
+                    "same order and shape."
+                )
+            signals.names = self.input_names_
+        return self._select(signals)
+
+    def _select(self, signals: Signals) -> Signals:
+        signals.picks = match_names(self.ch_names_, signals.names)
+        others = match_names(self._other_channels(), signals.names)
+        signals.check_values(signals.picks + others)
+        return signals
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+class _TableTransformer(TransformerMixin, TrialEstimator):
+    """The methods that sklearn wraps to honour ``set_output``."""
+
+    def transform(self, X: Data) -> Any:
+        return self._transform(self._open(X))
+
+    def fit_transform(self, X: Data, y: Any = None) -> Any:
+        return self._refit_transform(X, y)
+
+    def _refit_transform(self, X: Data, y: Any) -> Any:
+        with refitting(self) as twin:
+            return twin._fit_transform(twin._open_first(X), y)
+
+    def _fit_transform(self, signals: Signals, y: Any) -> Any:
+        self._fit(signals, y)
+        return self._transform(signals)
+
+    def _transform(self, signals: Signals) -> Any:
+        raise NotImplementedError
+
+
+class _SignalBypass:
+    """Keeps signals out of ``set_output``, which would force them into a table.
+
+    sklearn wraps only the methods that its own subclasses define, and this is not one.
+    """
+
+    @fill_doc
+    def transform(self: Any, X: Data) -> Any:
+        """Transform the data, which are left unchanged.
+
+        Parameters
+        ----------
+        %(X)s
+
+        Returns
+        -------
+        ndarray | Raw | Epochs
+            A table of trials x features or, from a signal step, the kind of object
+            that was given. A list of Epochs becomes one Epochs.
+        """
+        if self._returns_signal():
+            return self._transform(self._open(X))
+        return _TableTransformer.transform(self, X)
+
+    @fill_doc
+    def fit_transform(self: Any, X: Data, y: Any = None) -> Any:
+        """Fit to the data and transform them.
+
+        Parameters
+        ----------
+        %(X)s
+        y : array-like of shape (n_trials,) | None
+            The class of each trial, for steps that learn from labels.
+
+        Returns
+        -------
+        ndarray | Raw | Epochs
+            As from ``transform``.
+        """
+        if self._returns_signal():
+            return self._refit_transform(X, y)
+        return _TableTransformer.fit_transform(self, X, y)
+
+
+class Transformer(_SignalBypass, _TableTransformer):
+    """A step from a signal to a signal, computed in ``_transform``."""
+
+    def get_feature_names_out(
+        self, input_features: Sequence[str] | None = None
+    ) -> Array:
+        """Name the columns of the table, or the channels of the signal.
+
+        Parameters
+        ----------
+        input_features : list of str | None
+            Names for the channels of a plain array, as a pipeline passes them on.
+
+        Returns
+        -------
+        ndarray of str
+            The names, channel by channel.
+        """
+        check_is_fitted(self)
+        given = [] if input_features is None else list(input_features)
+        if self.input_is_named_ or len(given) != len(self.input_names_):
+            given = self.input_names_
+        return np.array(
+            self._names_out(dict(zip(self.input_names_, given, strict=True))), object
+        )
+
+    def _names_out(self, renamed: dict[str, str]) -> list[str]:
+        if not (suffixes := self._suffixes()):
+            return list(renamed.values())
+        return [f"{renamed[name]}_{end}" for name in self.ch_names_ for end in suffixes]
+
+    def _suffixes(self) -> list[str]:
+        """Name each channel's features; a step that keeps its channels has none."""
+        return []
+
+    def _returns_signal(self) -> bool:
+        return True
+
+
+class FeatureStep(Transformer):
+    """A step from trials to a table."""
+
+    def _returns_signal(self) -> bool:
+        return False
+
+
+def clone_for_arrays(estimator: Any, sfreq: float, info: mne.Info | None) -> Any:
+    """Clone an estimator, telling our steps in it what the arrays they get hold."""
+    estimator = clone(estimator)
+    for step in [estimator, *estimator.get_params().values()]:
+        if isinstance(step, TrialEstimator) and step.sfreq is None:
+            step.sfreq = sfreq
+    _name_first_steps(estimator, info)
+    return estimator
+
+
+def _name_first_steps(step: Any, info: mne.Info | None) -> None:
+    if isinstance(step, TrialEstimator):
+        step.info = step.info or info
+    elif isinstance(step, FeatureUnion):
+        for _, branch in step.transformer_list:
+            _name_first_steps(branch, info)
+    elif isinstance(step, Pipeline):
+        for _, stage in step.steps:
+            _name_first_steps(stage, info)
+            if not isinstance(stage, Transformer) or isinstance(stage, FeatureStep):
+                break
+
+
+def _width(signals: Signals) -> int:
+    return signals.n_times if signals.is_2d else signals.n_channels

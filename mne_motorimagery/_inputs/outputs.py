@@ -1,0 +1,102 @@
+"""Results in the kind of container that the input came in."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from mne import BaseEpochs
+from mne.io import BaseRaw
+
+from ..dsp._common import Array
+from .signals import Signals, as_index
+from .spans import portable_annotations
+
+Signal = BaseRaw | BaseEpochs | Array
+
+
+class SignalCopy:
+    """A copy of the input, ``result``, whose channels can be overwritten."""
+
+    def __init__(self, signals: Signals) -> None:
+        self.result: Signal
+        self._array: Array | None = None
+        if signals.raw is not None:
+            self.result = signals.raw.copy().load_data(verbose=False)
+        elif signals.epochs:
+            joined = _join(signals.epochs)
+            self.result, self._array = joined, joined.get_data(copy=False)
+            self._array[:] = signals.array
+        else:
+            self._array = np.array(signals.array, dtype=float)
+            self.result = self._array[:, 0] if signals.is_2d else self._array
+
+    def write(
+        self, values: Array, channels: Sequence[int], trials: slice, start: int = 0
+    ) -> None:
+        """Store trials x channels x times from sample ``start`` on."""
+        times = slice(start, start + values.shape[-1])
+        if self._array is None:
+            self.result[list(channels), times] = values[0]
+        else:
+            self._array[trials, as_index(channels), times] = values
+
+
+def trigger_channels(signals: Signals) -> list[int]:
+    """Return the channels that hold a Raw's events."""
+    types = [] if signals.raw is None else signals.raw.get_channel_types()
+    return [k for k, kind in enumerate(types) if kind == "stim"]
+
+
+def wrap_courses(signals: Signals, courses: Array, names: list[str]) -> Signal:
+    """Give new time courses the input's timing, events, metadata and annotations.
+
+    ``courses`` ends with a spare row for each of the `trigger_channels`.
+    """
+    if signals.raw is None and not signals.epochs:
+        return courses
+    source = signals.raw
+    if source is None:
+        epochs = signals.epochs
+        source = epochs[0] if len(epochs) == 1 else _join(epochs)
+    triggers = trigger_channels(signals)
+    info = mne.create_info(
+        names + [signals.names[k] for k in triggers],
+        source.info["sfreq"],
+        ["misc"] * len(names) + ["stim"] * len(triggers),
+    )
+    info.set_meas_date(source.info["meas_date"])
+    info["subject_info"] = source.info["subject_info"]
+    if signals.raw is not None:
+        if triggers:
+            courses[:, len(names) :] = signals.read(triggers)
+        out = mne.io.RawArray(courses[0], info, source.first_samp, verbose=False)
+    else:
+        out = mne.EpochsArray(
+            courses,
+            info,
+            source.events,
+            source.tmin,
+            source.event_id,
+            metadata=source.metadata,
+            on_missing="ignore",
+            selection=source.selection,
+            drop_log=source.drop_log,
+            verbose="error",
+        )
+    return out.set_annotations(portable_annotations(source), verbose="error")
+
+
+def _join(parts: list[BaseEpochs]) -> BaseEpochs:
+    """Make one new Epochs of several, keeping their event times where that can be."""
+    if len(parts) == 1:
+        return parts[0].copy()
+    samples = np.concatenate([part.events[:, 0] for part in parts])
+    distinct = len(np.unique(samples)) == len(samples)
+    joined = mne.concatenate_epochs(
+        parts, add_offset=not distinct, on_mismatch="ignore", verbose="error"
+    )
+    notes = [part.annotations for part in parts]
+    # Trials split off one recording still share its annotations.
+    if distinct and notes[0] is not None and all(n == notes[0] for n in notes[1:]):
+        joined.set_annotations(notes[0])
+    return joined

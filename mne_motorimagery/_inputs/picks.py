@@ -1,0 +1,63 @@
+"""From a ``picks`` argument to channel indices."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+import mne
+import numpy as np
+
+Picks = str | int | slice | Sequence[str] | Sequence[int] | None
+
+
+def resolve_picks(picks: Picks, names: list[str], info: mne.Info | None) -> list[int]:
+    """Select by name, index or type. Only a name or an index selects a bad channel."""
+    types = ["eeg"] * len(names) if info is None else info.get_channel_types()
+    bads = set() if info is None else set(info["bads"])
+    good = [k for k, name in enumerate(names) if name not in bads]
+    wanted = picks
+    if picks is None:
+        # Band time courses are misc channels, and the next step should take them.
+        wanted = "eeg" if "eeg" in types or "misc" not in types else "misc"
+    if isinstance(wanted, slice):
+        wanted = range(len(names))[wanted]
+    found: list[int] = []
+    for item in np.atleast_1d(np.asarray(wanted, dtype=object)):
+        if isinstance(item, str) and item not in names and _is_type(item):
+            kind = "eeg" if item == "data" else item
+            found += [k for k in good if kind in ("all", types[k])]
+        else:
+            found.append(channel_index(item, names))
+    if not found:
+        raise ValueError(
+            f"picks={picks!r} selects no good channel; the data have the types "
+            f"{sorted(set(types))} and the bad channels {sorted(bads)}. Name channels "
+            "in picks, or set the types with standardize_montage."
+        )
+    return list(dict.fromkeys(found))
+
+
+def channel_index(channel: object, names: list[str]) -> int:
+    """Find one channel, given its name or index."""
+    if isinstance(channel, str) and channel in names:
+        return names.index(channel)
+    is_index = isinstance(channel, Integral) and not isinstance(channel, bool)
+    if is_index and channel in range(-len(names), len(names)):
+        return range(-len(names), len(names)).index(channel) % len(names)
+    raise ValueError(
+        f"There is no channel {channel!r}. Use an index or one of {names}; a plain "
+        "array gets its names from info."
+    )
+
+
+def match_names(wanted: Sequence[str], names: list[str]) -> list[int]:
+    """Find the channels seen in ``fit``."""
+    if missing := [name for name in wanted if name not in names]:
+        raise ValueError(
+            f"The channel(s) {missing} were used in fit but are missing from these "
+            "data. Restore them, or fit again with picks that leave them out."
+        )
+    return [names.index(name) for name in wanted]
+
+
+def _is_type(word: str) -> bool:
+    return word in ("all", "data") or word in mne.io.get_channel_type_constants()

@@ -1,0 +1,226 @@
+"""One view, trials x channels x times, of every kind of input."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from mne import BaseEpochs
+from mne.io import BaseRaw
+from sklearn.utils import check_array
+
+from ..dsp._common import BLOCK_SIZE, Array, Span, slices
+from .params import check_number, warn
+from .spans import continuous_spans
+
+Data = BaseRaw | BaseEpochs | Sequence[BaseEpochs] | Array
+
+# Each read of a file passes over all of it, so a lazy Raw is read in few, large parts.
+_FILE_PASSES = 8
+
+
+class Signals:
+    """Read access to a Raw, Epochs, a list of Epochs or an array.
+
+    ``spans`` are the continuous stretches of each trial, and ``good_spans`` what is
+    left of them without the ``BAD_`` annotations. ``picks`` indexes the channels in
+    use; the estimator sets it.
+    """
+
+    def __init__(
+        self, X: Data, sfreq: float | None = None, info: mne.Info | None = None
+    ) -> None:
+        if info is not None and not isinstance(info, mne.Info):
+            raise TypeError(f"info must be an mne.Info, not {type(info).__name__}.")
+        self.raw: BaseRaw | None = None
+        self.epochs: list[BaseEpochs] = []
+        self.info = info
+        self.is_2d = False
+        if isinstance(X, BaseRaw):
+            self.raw, self.info = X, X.info
+            shape = 1, len(X.ch_names), int(X.n_times)
+        else:
+            self.array = self._to_array(X)
+            shape = self.array.shape
+        self.n_trials, self.n_channels, self.n_times = shape
+        self.names = self._channel_names()
+        self.sfreq = _agreed_rate(self.info, info, sfreq)
+        self.picks = list(range(self.n_channels))
+        self.spans = self.good_spans = [(0, self.n_times)]
+        if self.raw is not None:
+            self.spans = continuous_spans(self.raw, omit_bad=False)
+            self.good_spans = continuous_spans(self.raw, omit_bad=True)
+
+    def read(
+        self,
+        channels: Sequence[int],
+        trials: slice = slice(None),
+        span: Span | None = None,
+    ) -> Array:
+        """Return trials x channels x times as floats. It may be a view of the input."""
+        start, stop = span or (0, self.n_times)
+        if self.raw is not None:
+            data = self.raw.get_data(list(channels), start, stop, verbose=False)[None]
+        else:
+            data = self.array[trials, as_index(channels), start:stop]
+        if np.iscomplexobj(data):
+            raise ValueError("Complex data not supported. Pass the real signal.")
+        return data.astype(float, copy=False)
+
+    def channel_groups(self, budget: int, n_trials: int = 1) -> list[slice]:
+        """Cut the picks into groups of about ``budget`` values over ``n_trials``."""
+        size = n_trials * self.n_times
+        if self.raw is not None and not self.raw.preload:
+            budget = max(budget, len(self.picks) * size // _FILE_PASSES)
+        return slices(len(self.picks), size, budget)
+
+    def long_spans(self, least: int, purpose: str, remedy: str) -> list[Span]:
+        """Return the good spans of at least ``least`` samples; there must be one."""
+        if not self.good_spans:
+            raise ValueError(
+                "The whole recording is annotated as bad. Remove some BAD_ annotations."
+            )
+        longest = max(stop - start for start, stop in self.good_spans)
+        if longest < least:
+            what = "Each trial" if self.raw is None else "The longest good stretch"
+            have, need = (f"{n} sample(s)" for n in (longest, least))
+            if self.sfreq:
+                have += f" ({longest / self.sfreq:.3g} s)"
+                need += f" ({least / self.sfreq:.3g} s)"
+            raise ValueError(
+                f"{what} has {have}, too short for {purpose}, which needs {need}. "
+                f"Use longer trials{remedy and ' or ' + remedy}."
+            )
+        return [span for span in self.good_spans if span[1] - span[0] >= least]
+
+    def check_values(self, channels: Sequence[int]) -> None:
+        """Refuse NaN and infinity, and warn about flat channels."""
+        low = np.full((self.n_trials, len(channels)), np.inf)
+        high = -low
+        for start, stop in self.spans:
+            for part in slices(stop - start, len(channels), 8 * BLOCK_SIZE):
+                span = start + part.start, start + part.stop
+                for trials in slices(self.n_trials, len(channels) * self.n_times):
+                    x = self.read(channels, trials, span)
+                    np.minimum(low[trials], x.min(axis=-1), out=low[trials])
+                    np.maximum(high[trials], x.max(axis=-1), out=high[trials])
+                    if not np.isfinite([low[trials], high[trials]]).all():
+                        raise self._not_finite(x, channels, trials.start, span[0])
+        if len(flat := np.flatnonzero((low == high).any(axis=0))):
+            n_flat = (low == high).any(axis=1).sum()
+            where = f" in {n_flat} of {self.n_trials} trials" * (self.raw is None)
+            warn(
+                f"Flat channel(s) {[self.names[channels[k]] for k in flat]}{where}: "
+                "their results mean nothing. Add them to info['bads']."
+            )
+
+    def _not_finite(
+        self, x: Array, channels: Sequence[int], first_trial: int, first_sample: int
+    ) -> ValueError:
+        trial, row, sample = np.argwhere(~np.isfinite(x))[0]
+        value = "NaN" if np.isnan(x[trial, row, sample]) else "infinity"
+        if self.raw is None:
+            where = f"in trial {first_trial + trial}, at sample {first_sample + sample}"
+            remedy = "Drop the trial"
+        else:
+            where = f"at {(first_sample + sample) / self.raw.info['sfreq']:.3f} s"
+            remedy = "Annotate the stretch as 'BAD_ACQ_SKIP'"
+        return ValueError(
+            f"Channel {self.names[channels[row]]!r} holds {value} {where}. {remedy}, "
+            "repair the values, or leave the channel out."
+        )
+
+    def _to_array(self, X: Any) -> Array:
+        parts = list(X) if isinstance(X, list | tuple) else [X]
+        if any(isinstance(part, BaseRaw | mne.Evoked) for part in parts):
+            raise TypeError(
+                "Give one Raw, Epochs, a list of Epochs or an array. Join several "
+                "recordings with mne.concatenate_raws, or cut them into Epochs."
+            )
+        if any(isinstance(part, BaseEpochs) for part in parts):
+            self.epochs = _loaded_alike(parts)
+            self.info = self.epochs[0].info
+            bads = {name for part in self.epochs for name in part.info["bads"]}
+            if bads != set(self.info["bads"]):
+                self.info = self.info.copy()
+                self.info["bads"] = sorted(bads)
+            views = [part.get_data(copy=False) for part in self.epochs]
+            return views[0] if len(views) == 1 else np.concatenate(views)
+        array = check_array(
+            X, dtype=[np.float64, np.float32], ensure_all_finite=False, allow_nd=True
+        )
+        if array.ndim > 3 or not array.size:
+            raise ValueError(
+                f"Got an array of shape {array.shape}. Give trials x channels x times, "
+                "none of them empty."
+            )
+        self.is_2d = array.ndim == 2
+        return array[:, np.newaxis] if self.is_2d else array
+
+    def _channel_names(self) -> list[str]:
+        if self.info is None:
+            return [f"ch{k}" for k in range(self.n_channels)]
+        if self.info["nchan"] != self.n_channels:
+            raise ValueError(
+                f"The array has {self.n_channels} channel(s) but info describes "
+                f"{self.info['nchan']}. Give trials x channels x times and the info of "
+                "those channels; a 2-D array is trials x times of one channel."
+            )
+        return list(self.info["ch_names"])
+
+
+def as_index(channels: Sequence[int]) -> slice | list[int]:
+    """Index with a slice where the channels are consecutive, to avoid a copy."""
+    first, count = channels[0], len(channels)
+    if list(channels) == list(range(first, first + count)):
+        return slice(first, first + count)
+    return list(channels)
+
+
+def _agreed_rate(
+    own: mne.Info | None, given: mne.Info | None, sfreq: float | None
+) -> float | None:
+    rates = {} if own is None or own is given else {"the data": own["sfreq"]}
+    if given is not None:
+        rates["info"] = given["sfreq"]
+    if sfreq is not None:
+        rates["sfreq"] = check_number("sfreq", sfreq, open=True)
+    values = list(rates.values())
+    if not np.allclose(values, values[:1], rtol=1e-6):
+        found = ", ".join(f"{name} says {rate:g} Hz" for name, rate in rates.items())
+        raise ValueError(
+            f"The sampling rates conflict: {found}. Leave out sfreq and info where the "
+            "data carry their own rate."
+        )
+    return float(values[0]) if values else None
+
+
+def _loaded_alike(parts: list[Any]) -> list[BaseEpochs]:
+    """Load lazy Epochs without changing them, and require that all of them match."""
+    loaded: list[BaseEpochs] = []
+    for index, part in enumerate(parts):
+        if not isinstance(part, BaseEpochs):
+            raise TypeError(
+                f"Item {index} of the list is a {type(part).__name__}. Give only Epochs."
+            )
+        if not part.preload and len(part.events):
+            # Loading drops rejected trials in place.
+            with mne.use_log_level("error"):
+                part = part.copy().load_data()
+        for what, ours, first in (
+            ("sampling rate", part.info["sfreq"], parts[0].info["sfreq"]),
+            ("channels", part.ch_names, parts[0].ch_names),
+            ("number of samples", len(part.times), len(parts[0].times)),
+        ):
+            if ours != first:
+                raise ValueError(
+                    f"Epochs {index} of the list differs from the first in its {what}: "
+                    f"{ours} against {first}. Resample, pick or crop them alike."
+                )
+        if len(part.events):
+            loaded.append(part)
+    if not loaded:
+        raise ValueError(
+            "The Epochs hold no trials. See epochs.drop_log for why they were dropped."
+        )
+    return loaded

@@ -1,0 +1,108 @@
+"""Running blocks of work, in parallel and with progress when that is worth it."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
+from itertools import product
+from time import perf_counter
+from typing import Any, TypeVar
+
+import mne
+from joblib import Parallel, delayed, effective_n_jobs
+from tqdm import tqdm
+
+from ..dsp._common import BLOCK_SIZE, Array, Span, slices
+from .params import check_count
+from .signals import Signals
+
+T = TypeVar("T")
+Verbose = bool | str | int | None
+
+# Seconds of work below which starting threads, processes or a bar does not pay.
+_WORTH_THREADS = 0.1
+_WORTH_PROCESSES = 6.0
+_WORTH_PROGRESS = 2.0
+
+
+def progress(
+    items: Iterable[T], total: int, title: str, verbose: Verbose = None
+) -> Iterable[T]:
+    """Show a bar once the work has taken a while, if MNE's verbosity allows it."""
+    with nullcontext() if verbose is None else mne.use_log_level(verbose):
+        shown = logging.getLogger("mne").getEffectiveLevel() <= logging.INFO
+    if not shown or total < 2:
+        return items
+    return tqdm(items, title, total, leave=False, delay=_WORTH_PROGRESS)
+
+
+def run_tasks(
+    function: Callable[..., T],
+    tasks: Iterable[tuple[Any, ...]],
+    total: int,
+    owner: Any,
+    *,
+    holds_gil: bool = False,
+) -> Iterable[T]:
+    """Yield ``function(*task)`` in order, with the owner's n_jobs and verbose."""
+    n_jobs = owner.n_jobs
+    if n_jobs is not None and check_count("n_jobs", n_jobs, -(2**16)) == 0:
+        raise ValueError("n_jobs=0 has no meaning. Use None, a count, or -1 for all.")
+    results = _results(function, iter(tasks), total, n_jobs, holds_gil)
+    return progress(results, total, type(owner).__name__, owner.verbose)
+
+
+def map_rows(
+    function: Callable[[list[Array]], T],
+    signals: Signals,
+    spans: Sequence[Span],
+    owner: Any,
+    *,
+    budget: int = 2 * BLOCK_SIZE,
+    holds_gil: bool = False,
+) -> Iterator[tuple[slice, slice, T]]:
+    """Apply a function to the picked channels, block by block.
+
+    It gets one array of rows x times for each span, a row being one channel of one
+    trial. Yields (trials, positions among the picks, the function's result).
+    """
+    batches = slices(signals.n_trials, len(signals.picks) * signals.n_times, budget)
+    blocks = list(product(batches, signals.channel_groups(budget)))
+
+    def tasks() -> Iterator[tuple[list[Array]]]:
+        for trials, channels in blocks:
+            rows = signals.read(signals.picks[channels], trials)
+            rows = rows.reshape(-1, signals.n_times)
+            yield ([rows[:, start:stop] for start, stop in spans],)
+
+    results = run_tasks(function, tasks(), len(blocks), owner, holds_gil=holds_gil)
+    for result, (trials, channels) in zip(results, blocks, strict=True):
+        yield trials, channels, result
+
+
+def fill_rows(out: Array, results: Iterable[tuple[slice, slice, Array]]) -> Array:
+    """Store the results of `map_rows` in an array of trials x channels x ...."""
+    for trials, channels, values in results:
+        out[trials, channels] = values.reshape(out[trials, channels].shape)
+    return out
+
+
+def _results(
+    function: Callable[..., T],
+    tasks: Iterator[tuple[Any, ...]],
+    total: int,
+    n_jobs: int | None,
+    holds_gil: bool,
+) -> Iterator[T]:
+    """Work alone until the time a task takes shows that sharing the rest will pay."""
+    n_jobs = effective_n_jobs(n_jobs)
+    worth = _WORTH_PROCESSES if holds_gil else _WORTH_THREADS
+    for done, task in enumerate(tasks, start=1):
+        started = perf_counter()
+        result = function(*task)
+        remaining = (perf_counter() - started) * (total - done)
+        yield result
+        # The first task also pays for imports, caches and compilation.
+        if n_jobs > 1 and done > 1 and remaining > worth:
+            needs = None if holds_gil else "sharedmem"
+            pool = Parallel(n_jobs, return_as="generator", require=needs)
+            yield from pool(delayed(function)(*task) for task in tasks)

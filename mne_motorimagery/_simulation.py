@@ -1,0 +1,169 @@
+"""A simulated motor-imagery recording with known truth."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from scipy import fft
+
+from ._inputs.params import check_count, check_number, check_output_size
+from .channels._montage import standardize_montage
+from .channels._names import template_positions
+from .dsp._common import Array
+
+_EEG = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
+_HANDS = ("left", "right")
+_TASK_SECONDS = 4.0
+_REST_SECONDS = (4.0, 7.0)
+_MICROVOLT = 1e-6
+
+
+def simulate_recording(
+    *,
+    random_state: int | np.random.Generator | None,
+    n_trials: int = 60,
+    sfreq: float = 250.0,
+    executed: bool | float = False,
+    effect: float = 0.3,
+    return_truth: bool = False,
+) -> Any:
+    """Simulate left- and right-hand trials, with eye artifacts, EOG and EMG.
+
+    The 19 channels of the 10-20 system carry a 1/f background, occipital alpha, and mu
+    and beta rhythms that weaken during a trial, most of all opposite the hand. The
+    effect varies from trial to trial, so no classifier is perfect. Blinks and saccades
+    come at random, whatever the task. The EMG carries mains hum and a heartbeat.
+
+    Parameters
+    ----------
+    random_state : int | numpy.random.Generator | None
+        The seed.
+    n_trials : int
+        How many trials, half for each hand. Each lasts 4 s, with 4 to 7 s of rest
+        before and after.
+    sfreq : float
+        The sampling rate in hertz, at least 100.
+    executed : bool | float
+        Whether the movements are executed, or the share of them that are. An executed
+        trial has a stronger effect and a burst of EMG, 0.4 to 0.7 s after the cue.
+    effect : float
+        The mean share of its amplitude that the opposite rhythm loses, from 0 to 1.
+    return_truth : bool
+        Whether to return what the recording was made of too.
+
+    Returns
+    -------
+    raw : Raw
+        The EEG, ``VEOG``, ``HEOG``, ``EMG_left`` and ``EMG_right``, in volts, annotated
+        ``left``, ``right`` and ``rest``.
+    truth : dict
+        Only with ``return_truth``. ``"clean"`` is the Raw without eye artifacts in its
+        EEG, and ``"emg"`` holds the bursts as Annotations named by their channel.
+
+    Examples
+    --------
+    >>> raw = mi.simulate_recording(random_state=0, n_trials=10)
+    >>> raw.annotations.count()
+    {'left': 5, 'rest': 11, 'right': 5}
+    """
+    n_trials = check_count("n_trials", n_trials)
+    sfreq = check_number("sfreq", sfreq, 100)
+    share = check_number("executed", executed * 1, 0, 1)
+    check_number("effect", effect, 0, 1)
+    check_output_size((100, n_trials, round(10 * sfreq)), "Simulate fewer trials.")
+    rng = np.random.default_rng(random_state)
+    hands = rng.permutation(np.arange(n_trials) % 2)
+    moved = rng.permutation(n_trials) < round(share * n_trials)
+    rests = rng.uniform(*_REST_SECONDS, n_trials + 1).round(1)
+    cues = np.cumsum(rests[:-1] + _TASK_SECONDS) - _TASK_SECONDS
+    times = np.arange(np.ceil((cues[-1] + _TASK_SECONDS + rests[-1]) * sfreq)) / sfreq
+
+    depths = effect * rng.gamma(4, 1 / 4, n_trials) * np.where(moved, 1.5, 1)
+    brain = _brain(rng, times, cues, hands, np.minimum(depths, 0.9))
+    eyes = _eyes(rng, times)
+    onsets = (cues + rng.uniform(0.4, 0.7, n_trials))[moved]
+    bursts = mne.Annotations(onsets, 3.0, [f"EMG_{_HANDS[h]}" for h in hands[moved]])
+    eog = eyes + 2 * _noise(rng, times, 2, 0.5, sfreq / 2)
+    others = np.vstack([eog, _muscles(rng, times, onsets, hands[moved])])
+
+    names = [*_EEG, "VEOG", "HEOG", *(f"EMG_{hand}" for hand in _HANDS)]
+    info = standardize_montage(mne.create_info(names, sfreq, "eeg"))
+    info["description"] = "Simulated recording"
+    notes = mne.Annotations(cues, _TASK_SECONDS, [_HANDS[hand] for hand in hands])
+    notes.append(np.r_[0, cues + _TASK_SECONDS], rests, ["rest"] * len(rests))
+
+    def record(eeg: Array) -> mne.io.RawArray:
+        data = np.vstack([eeg, others]) * _MICROVOLT
+        raw = mne.io.RawArray(data, info, verbose=False)
+        return raw.set_annotations(notes, emit_warning=False)
+
+    across = np.array([template_positions()[name][0] for name in _EEG])
+    coupling = [0.6 * _spread("Fpz", 0.07) + 0.03, 5 * across * _spread("Fpz", 0.09)]
+    raw = record(brain + np.transpose(coupling) @ eyes)
+    return (raw, {"clean": record(brain), "emg": bursts}) if return_truth else raw
+
+
+def _spread(electrode: str, width: float) -> Array:
+    """Return how strongly each channel sees a source under an electrode."""
+    positions = template_positions()
+    offsets = np.array([positions[name] - positions[electrode] for name in _EEG])
+    return np.exp(-np.sum(offsets**2, axis=1) / (2 * width**2))
+
+
+def _noise(
+    rng: np.random.Generator, times: Array, count: int, low: float, high: float
+) -> Array:
+    """Return rows of unit variance whose power falls as 1/f inside a band."""
+    n_fft = fft.next_fast_len(len(times), real=True)
+    freqs = fft.rfftfreq(n_fft, times[1])
+    gain = ((freqs >= low) & (freqs <= high)) / np.sqrt(np.maximum(freqs, freqs[1]))
+    rows = fft.irfft(fft.rfft(rng.normal(size=(count, n_fft))) * gain, n_fft)
+    return rows[:, : len(times)] / rows.std(axis=1, keepdims=True)
+
+
+def _add_pulse(
+    row: Array, times: Array, start: float, length: float, ramp: float, height: float
+) -> None:
+    """Add a plateau with raised-cosine flanks."""
+    inside = slice(*np.searchsorted(times, [start, start + length]))
+    edge = np.minimum(times[inside] - start, start + length - times[inside])
+    row[inside] += height * np.sin(np.pi / 2 * np.minimum(edge / ramp, 1)) ** 2
+
+
+def _brain(
+    rng: np.random.Generator, times: Array, cues: Array, hands: Array, depths: Array
+) -> Array:
+    mixing = np.array([_spread(name, 0.05) for name in _EEG])
+    nyquist = 0.5 / times[1]
+    eeg = 7 * mixing @ _noise(rng, times, len(_EEG), 0.5, nyquist)
+    eeg += 1.5 * rng.normal(size=eeg.shape)
+    eeg += 10 * _spread("Oz", 0.06)[:, np.newaxis] * _noise(rng, times, 1, 8.5, 11)
+    for hand, electrode in enumerate(("C4", "C3")):
+        gain = 1 + 0.15 * _noise(rng, times, 1, 0.02, 0.5)[0]
+        for cue, own, depth in zip(cues, hands == hand, depths, strict=True):
+            loss = depth if own else 0.4 * depth
+            _add_pulse(gain, times, cue, _TASK_SECONDS + 0.3, 0.4, -loss)
+        rhythms = 7 * _noise(rng, times, 1, 9.5, 12.5) + 3 * _noise(rng, times, 1, 17, 26)
+        eeg += _spread(electrode, 0.04)[:, np.newaxis] * np.abs(gain) * rhythms
+    return eeg
+
+
+def _eyes(rng: np.random.Generator, times: Array) -> Array:
+    eyes = np.zeros((2, len(times)))
+    for start in rng.uniform(0, times[-1], round(times[-1] / 4)):
+        _add_pulse(eyes[0], times, start, 0.35, 0.175, rng.uniform(150, 350))
+    for start in rng.uniform(0, times[-1], round(times[-1] / 5)):
+        _add_pulse(eyes[1], times, start, rng.uniform(0.3, 1), 0.04, rng.normal(0, 70))
+    return eyes - eyes.mean(axis=1, keepdims=True)
+
+
+def _muscles(
+    rng: np.random.Generator, times: Array, onsets: Array, hands: Array
+) -> Array:
+    level = np.full((2, len(times)), 3.0)
+    for onset, hand in zip(onsets, hands, strict=True):
+        _add_pulse(level[hand], times, onset, 3.0, 0.05, rng.uniform(30, 80))
+    phase = (times % 0.87 - 0.4) / 0.012
+    heartbeat = 60 * (1 - phase**2) * np.exp(-(phase**2) / 2)
+    hum = 10 * np.sin(2 * np.pi * 50 * times)
+    return level * _noise(rng, times, 2, 20, 0.5 / times[1]) + heartbeat + hum

@@ -1,0 +1,1 @@
+"""The command line and its report, built on the public API alone."""

@@ -1,0 +1,1 @@
+"""Channel names, types and scalp regions."""

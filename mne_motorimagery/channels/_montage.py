@@ -1,0 +1,128 @@
+"""Standard names, types and positions for a recording's channels."""
+
+from collections import defaultdict
+from typing import TypeVar
+
+import mne
+import numpy as np
+
+from .._inputs.params import warn
+from ._names import electrode_names, template, template_positions, type_from_name
+
+Inst = TypeVar("Inst", mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked, mne.Info)
+
+
+def standardize_montage(inst: Inst, *, copy: bool = True) -> Inst:
+    """Give channels their 10-20, 10-10 or 10-05 names, their types and positions.
+
+    Names are read in any case, with padding dots, an ``EEG`` prefix, a reference
+    suffix (``-Ref``, ``-LE``, ``-A1``), look-alike Cyrillic letters, and as the old
+    T3, T4, T5 and T6. EOG, EMG, ECG, trigger and other non-brain channels get their
+    type from their name.
+
+    A bipolar channel such as ``Fpz-Cz``, an unknown name, and channels that would get
+    the same name keep the name they have, get no position, and are listed in a warning.
+    Positions that are already there are kept.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | Evoked | Info
+        The recording. Its samples are neither loaded nor changed.
+    copy : bool
+        If False, work in place.
+
+    Returns
+    -------
+    Raw | Epochs | Evoked | Info
+        The standardised recording.
+
+    Examples
+    --------
+    >>> info = mne.create_info(["EEG Fp1-Ref", "c3..", "T5", "VEOG"], 250.0, "eeg")
+    >>> info = mi.standardize_montage(info)
+    >>> info.ch_names, info.get_channel_types()
+    (['Fp1', 'C3', 'P7', 'VEOG'], ['eeg', 'eeg', 'eeg', 'eog'])
+    """
+    info = info_of(inst)
+    renames, types, problems = _plan(info)
+    # A rehearsal, so that whatever MNE refuses leaves the recording untouched.
+    _apply(info.copy(), renames, types)
+    for problem in problems:
+        warn(problem)
+    return _apply(inst.copy() if copy else inst, renames, types)
+
+
+def info_of(inst: object) -> mne.Info:
+    """Return an Info, or the Info of an MNE object."""
+    info = getattr(inst, "info", inst)
+    if not isinstance(info, mne.Info):
+        raise TypeError(
+            f"Expected a Raw, Epochs, Evoked or Info, not {type(inst).__name__}."
+        )
+    return info
+
+
+def _plan(info: mne.Info) -> tuple[dict[str, str], dict[str, str], list[str]]:
+    """Decide the new names and types, and describe what could not be settled."""
+    kinds = info.get_channel_types()
+    claims, types, unknown = defaultdict(list), {}, []
+    for name, kind, electrode in zip(
+        info.ch_names, kinds, electrode_names(info.ch_names), strict=True
+    ):
+        if kind not in ("eeg", "misc"):
+            continue
+        # Beside EEG, an electrode typed as misc was set aside on purpose.
+        if electrode and (kind == "eeg" or "eeg" not in kinds):
+            claims[electrode].append(name)
+            types[name] = "eeg"
+        elif not electrode and (named_type := type_from_name(name)):
+            types[name] = named_type
+        elif kind == "eeg":
+            unknown.append(name)
+    renames, problems = {}, []
+    for electrode, names in claims.items():
+        rivals = sorted({*names} | ({electrode} & {*info.ch_names}))
+        if len(rivals) == 1:
+            renames[names[0]] = electrode
+        else:
+            problems.append(
+                f"The channels {rivals} all stand for {electrode}, so they keep their "
+                "names. Drop or rename all but one."
+            )
+    if unknown:
+        problems.append(
+            f"The channels {unknown} are bipolar or not standard electrodes, so they "
+            "keep their names and get no position. Use rename_channels or "
+            "set_channel_types if you know what they are."
+        )
+    return renames, types, problems
+
+
+def _apply(inst: Inst, renames: dict[str, str], types: dict[str, str]) -> Inst:
+    info = info_of(inst)
+    before = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    changed = {name: kind for name, kind in types.items() if kind != before[name]}
+    inst.set_channel_types(changed, on_unit_change="ignore", verbose=False)
+    inst.rename_channels(renames, verbose=False)
+    eeg = [info["chs"][k] for k in mne.pick_types(info, eeg=True, exclude=())]
+    placed = {ch["ch_name"]: ch["loc"][:3].copy() for ch in eeg if has_position(ch)}
+    standard = dict(zip(info.ch_names, electrode_names(info.ch_names), strict=True))
+    added = {
+        name: template_positions()[name]
+        for name in {ch["ch_name"] for ch in eeg} - {*placed}
+        if standard[name] == name
+    }
+    if added:
+        frame = inst.get_montage() if placed else None
+        landmarks = (frame or mne.channels.transform_to_head(template())).get_positions()
+        positions = placed | added
+        landmarks["ch_pos"] = {n: positions[n] for n in info.ch_names if n in positions}
+        montage = mne.channels.make_dig_montage(**landmarks)
+        inst.set_montage(montage, on_missing="ignore", verbose="error")
+    return inst
+
+
+def has_position(channel: dict) -> bool:
+    """Tell whether an entry of ``info["chs"]`` is located."""
+    position = channel["loc"][:3]
+    return bool(np.isfinite(position).all() and position.any())

@@ -1,0 +1,1 @@
+"""Continuous decoders, their streams and their scoring."""

@@ -1,0 +1,1 @@
+"""The mathematics on plain arrays. Private: imports neither MNE nor sklearn."""

@@ -1,0 +1,35 @@
+"""What the numerical modules share."""
+
+import os
+from functools import cache
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Band = tuple[float, float]
+Span = tuple[int, int]
+
+# Values handled at once: small enough to stay in the processor's cache.
+BLOCK_SIZE = 2**17
+
+
+def slices(n_items: int, item_size: int, budget: int = BLOCK_SIZE) -> list[slice]:
+    """Cut a range into runs of about ``budget`` values, at least one item each."""
+    step = max(1, budget // max(1, item_size))
+    return [slice(at, min(at + step, n_items)) for at in range(0, n_items, step)]
+
+
+def use_numba() -> bool:
+    """Tell whether to use the compiled kernels; MNE's own switch turns them off."""
+    wanted = os.environ.get("MNE_USE_NUMBA", "true").lower() not in ("false", "0")
+    return wanted and _numba_imports()
+
+
+@cache
+def _numba_imports() -> bool:
+    try:
+        import numba  # noqa: F401
+    except ImportError:
+        return False
+    return True

@@ -1,0 +1,66 @@
+"""Multiset code images: band energies, their ranking, and the count of each rank."""
+
+from functools import lru_cache
+from itertools import combinations, permutations
+from math import factorial
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from ._common import Array, Band, slices
+
+_FILTER_ORDER = 4
+
+
+def code_names(n_bands: int) -> list[str]:
+    """Name the columns: the null code, then the rankings in lexicographic order."""
+    digits = [str(band + 1) for band in range(n_bands)]
+    return ["0" * n_bands, *map("".join, permutations(digits))]
+
+
+def band_energies(
+    x: Array, sfreq: float, bands: list[Band], interval: int, step: int
+) -> Array:
+    """Return the energy of each band in each interval, as bands x rows x intervals."""
+    n_rows, n_times = x.shape
+    out = np.empty((len(bands), n_rows, (n_times - interval) // step + 1))
+    padding = min(3 * (2 * _FILTER_ORDER + 1), n_times - 1)
+    for rows in slices(n_rows, n_times):
+        centred = x[rows] - x[rows, :1]
+        for energy, band in zip(out, bands, strict=True):
+            passed = signal.sosfiltfilt(_design(band, sfreq), centred, padlen=padding)
+            windows = sliding_window_view(passed, interval, axis=-1)[:, ::step]
+            energy[rows] = np.einsum("rjt,rjt->rj", windows, windows) / sfreq
+    return out
+
+
+def count_codes(energies: Array, background: Array, threshold: Array) -> Array:
+    """Count the messages of each row. The other arrays broadcast to ``energies``."""
+    n_bands, n_rows, _ = energies.shape
+    change = np.abs(np.diff(energies, axis=-1))
+    change /= np.where(background > 0, background, np.inf)
+    change *= change >= threshold
+    n_codes = factorial(n_bands) + 1
+    codes = _encode(change) + n_codes * np.arange(n_rows)[:, np.newaxis]
+    return np.bincount(codes.ravel(), minlength=n_rows * n_codes).reshape(n_rows, -1)
+
+
+@lru_cache(maxsize=64)
+def _design(band: Band, sfreq: float) -> Array:
+    return signal.butter(_FILTER_ORDER, band, "bandpass", fs=sfreq, output="sos")
+
+
+def _encode(change: Array) -> Array:
+    """Give each ranking its column, by its Lehmer code and without sorting."""
+    n_bands = len(change)
+    n_behind = np.zeros(change.shape, np.int8)
+    n_overtaken = np.zeros(change.shape, np.int8)
+    for lower, higher in combinations(range(n_bands), 2):
+        overtakes = change[higher] > change[lower]
+        n_overtaken[higher] += overtakes
+        n_behind[lower] += ~overtakes
+    n_behind += n_overtaken
+    factorials = np.array([factorial(k) for k in range(n_bands)])
+    rank = (n_overtaken * factorials[n_behind]).sum(axis=0)
+    return np.where(change.any(axis=0), rank + 1, 0)

@@ -1,0 +1,267 @@
+"""Compiled sifting that gives EMD-signal's default results, to rounding.
+
+Imported only when numba is in use. The thresholds, the treatment of plateaus and the
+mirrored ends (Rilling, Flandrin and Goncalves 2003) follow what EMD-signal does.
+"""
+
+import numpy as np
+from numba import njit
+
+from ._common import Array
+
+_MAX_SIFTS = 999
+_MIN_RANGE = 0.001
+_MIN_TOTAL = 0.005
+_MAX_SCALED_CHANGE = 0.001
+_MAX_RELATIVE_CHANGE = 0.2
+_MAX_ENERGY_RATIO = 0.2
+
+_compile = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+
+
+@_compile
+def sift(signal: Array, limit: int) -> tuple[Array, bool]:
+    """Return up to ``limit`` modes, and False if the envelopes could not be built."""
+    n_times = len(signal)
+    modes = np.empty((limit, n_times))
+    removed = np.zeros(n_times)
+    envelopes = np.empty(n_times)
+    extrema = np.empty((2, n_times // 2 + 2), np.int64)
+    counts = np.zeros(2, np.int64)
+    work = np.empty((6, n_times // 2 + 8))
+    found = 0
+    while found < limit:
+        mode = modes[found]
+        for i in range(n_times):
+            mode[i] = signal[i] - removed[i]
+        _find_extrema(mode, extrema, counts)
+        for _ in range(_MAX_SIFTS):
+            if counts[0] + counts[1] <= 2:
+                return modes[:found], True
+            if counts[0] == 0 or counts[1] == 0:
+                return modes[:0], False
+            envelopes[:] = 0
+            straddles = True
+            for kind in range(2):
+                n_knots = _place_knots(mode, extrema, counts, kind, work[0], work[1])
+                if n_knots == 0:
+                    return modes[:0], False
+                for k in range(n_knots):
+                    straddles &= (1 - 2 * kind) * work[1, k] >= 0
+                _add_spline(n_knots, work, envelopes)
+            settled = straddles and _has_settled(mode, envelopes)
+            for i in range(n_times):
+                mode[i] -= 0.5 * envelopes[i]
+            _find_extrema(mode, extrema, counts)
+            if settled and abs(counts[0] + counts[1] - _count_zeros(mode)) < 2:
+                break
+        found += 1
+        if found == limit or _is_exhausted(signal, removed, mode):
+            break
+    # A last component that does not oscillate belongs to the residue.
+    return modes[: found - (counts[0] + counts[1] <= 2)], True
+
+
+@_compile
+def _is_exhausted(signal: Array, removed: Array, mode: Array) -> bool:
+    """Add a mode to what is removed, and tell whether next to nothing is left."""
+    low, high, total = np.inf, -np.inf, 0.0
+    for i in range(len(signal)):
+        removed[i] += mode[i]
+        rest = signal[i] - removed[i]
+        low, high, total = min(low, rest), max(high, rest), total + abs(rest)
+    return high - low < _MIN_RANGE or total < _MIN_TOTAL
+
+
+@_compile
+def _find_extrema(x: Array, extrema: Array, counts: Array) -> None:
+    """List the maxima in row 0 of ``extrema`` and the minima in row 1."""
+    n_maxima = n_minima = n_level = 0
+    rise = x[1] - x[0]
+    for i in range(1, len(x) - 1):
+        n_level += rise == 0
+        following = x[i + 1] - x[i]
+        # Writing always and counting sometimes avoids unpredictable branches.
+        extrema[0, n_maxima] = extrema[1, n_minima] = i
+        n_maxima += (rise > 0) & (following < 0)
+        n_minima += (rise < 0) & (following > 0)
+        rise = following
+    counts[0], counts[1] = n_maxima, n_minima
+    if n_level:
+        _add_plateaus(x, extrema, counts)
+
+
+@_compile
+def _add_plateaus(x: Array, extrema: Array, counts: Array) -> None:
+    """Add the middle of each flat top or bottom to the extrema."""
+    last = len(x) - 1
+    start = 0
+    while start < last:
+        stop = start
+        while stop < last and x[stop + 1] == x[start]:
+            stop += 1
+        # As in EMD-signal, a plateau from sample 1 is passed over, and one from
+        # sample 0 is entered with the signal's final slope.
+        if start < stop < last and start != 1:
+            before = x[start] - x[start - 1] if start else x[last] - x[last - 1]
+            if before * (x[stop + 1] - x[stop]) < 0:
+                kind = 0 if before > 0 else 1
+                extrema[kind, counts[kind]] = np.rint((start + stop) / 2)
+                counts[kind] += 1
+        start = stop + 1
+    for kind in range(2):
+        extrema[kind, : counts[kind]].sort()
+
+
+@_compile
+def _count_zeros(x: Array) -> int:
+    count = int(x[0] == 0)
+    for i in range(1, len(x)):
+        count += (x[i - 1] * x[i] < 0) | ((x[i] == 0) & (x[i - 1] != 0))
+    return count
+
+
+@_compile
+def _nth(extrema: Array, counts: Array, kind: int, rank: int, end: int) -> int:
+    """Return how far from the sample ``end`` the rank-th extremum from there lies."""
+    return abs(extrema[kind, counts[kind] - 1 - rank if end else rank] - end)
+
+
+@_compile
+def _mirror(
+    x: Array, extrema: Array, counts: Array, kind: int, end: int
+) -> tuple[int, int, int]:
+    """Choose what to mirror beyond one end: (axis, nearer point, farther point).
+
+    All are distances from that end; the farther point is -1 if there is only one.
+    """
+    inward = -1 if end else 1
+    outer = int(_nth(extrema, counts, 1, 0, end) < _nth(extrema, counts, 0, 0, end))
+    inner = 1 - outer
+    axis = _nth(extrema, counts, outer, 0, end)
+    first_inner = x[end + inward * _nth(extrema, counts, inner, 0, end)]
+    skip = 0
+    if (1 - 2 * outer) * (x[end] - first_inner) <= 0:
+        # The end overshoots the first swing, so it counts as an extremum itself.
+        if kind == inner:
+            return 0, 0, _nth(extrema, counts, inner, 0, end)
+        axis = 0
+    else:
+        reach = min(
+            _nth(extrema, counts, outer, min(2, counts[outer] - 1), end),
+            _nth(extrema, counts, inner, min(1, counts[inner] - 1), end),
+        )
+        if 2 * axis > reach:
+            axis = 0
+        elif kind == outer and counts[outer] > 1:
+            skip = 1
+    nearer = _nth(extrema, counts, kind, skip, end)
+    if counts[kind] < skip + 2:
+        return axis, nearer, -1
+    return axis, nearer, _nth(extrema, counts, kind, skip + 1, end)
+
+
+@_compile
+def _place_knots(
+    x: Array, extrema: Array, counts: Array, kind: int, times: Array, values: Array
+) -> int:
+    """Fill in one envelope's knots and count them; 0 if they are irregular."""
+    last = len(x) - 1
+    if extrema[kind, 0] == 0:
+        return 0
+    n_knots = 0
+    axis, nearer, farther = _mirror(x, extrema, counts, kind, 0)
+    for point in (farther, nearer):
+        if point >= 0:
+            times[n_knots], values[n_knots] = 2 * axis - point, x[point]
+            n_knots += 1
+    for k in range(counts[kind]):
+        times[n_knots], values[n_knots] = extrema[kind, k], x[extrema[kind, k]]
+        n_knots += 1
+    axis, nearer, farther = _mirror(x, extrema, counts, kind, last)
+    for point in (nearer, farther):
+        if point >= 0:
+            times[n_knots], values[n_knots] = last - 2 * axis + point, x[last - point]
+            n_knots += 1
+    regular = times[0] <= 0 and times[n_knots - 1] >= last
+    for k in range(1, n_knots):
+        regular &= times[k] > times[k - 1]
+    return n_knots if regular else 0
+
+
+@_compile
+def _solve_slopes(n_knots: int, work: Array) -> None:
+    """Put the spline's slope at each knot into row 5 of ``work``.
+
+    The ends are not-a-knot, or natural when there are only three knots.
+    """
+    times, values, widths = work[0], work[1], work[2]
+    chords, upper, slopes = work[3], work[4], work[5]
+    last = n_knots - 1
+    for k in range(last):
+        widths[k] = times[k + 1] - times[k]
+        chords[k] = (values[k + 1] - values[k]) / widths[k]
+    natural = n_knots == 3
+    upper[0], slopes[0] = _end_equation(widths, chords, 0, 1, natural)
+    for k in range(1, last):
+        left, right = widths[k - 1], widths[k]
+        pivot = 1 / (2 * (left + right) - right * upper[k - 1])
+        upper[k] = left * pivot
+        target = 3 * (right * chords[k - 1] + left * chords[k])
+        slopes[k] = (target - right * slopes[k - 1]) * pivot
+    lower, target = _end_equation(widths, chords, last - 1, last - 2, natural)
+    slopes[last] = (target - lower * slopes[last - 1]) / (1 - lower * upper[last - 1])
+    for k in range(last - 1, -1, -1):
+        slopes[k] -= upper[k] * slopes[k + 1]
+
+
+@_compile
+def _end_equation(
+    widths: Array, chords: Array, outer: int, inner: int, natural: bool
+) -> tuple[float, float]:
+    """Return (a, b) such that the end slope plus a times its neighbour is b."""
+    if natural:
+        return 0.5, 1.5 * chords[outer]
+    near, far = widths[outer], widths[inner]
+    both = near + far
+    target = (near + 2 * both) * far * chords[outer] + near * near * chords[inner]
+    return both / far, target / (both * far)
+
+
+@_compile
+def _add_spline(n_knots: int, work: Array, total: Array) -> None:
+    _solve_slopes(n_knots, work)
+    times, values, widths, chords, slopes = work[0], work[1], work[2], work[3], work[5]
+    for k in range(n_knots - 1):
+        inverse = 1 / widths[k]
+        bend = (slopes[k] + slopes[k + 1] - 2 * chords[k]) * inverse
+        square = (chords[k] - slopes[k]) * inverse - bend
+        cube = bend * inverse
+        origin, level, slope = int(times[k]), values[k], slopes[k]
+        start = max(origin, 0)
+        stop = min(int(times[k + 1]) + (k == n_knots - 2), len(total))
+        # An unsigned index spares numba its test for counting from the end.
+        for i in range(np.uint64(start), np.uint64(max(start, stop))):
+            t = float(i) - origin
+            total[i] += level + t * (slope + t * (square + t * cube))
+
+
+@_compile
+def _has_settled(mode: Array, envelopes: Array) -> bool:
+    """Tell whether removing the mean envelope changes the mode little enough."""
+    change = before = after = 0.0
+    for i in range(len(mode)):
+        mean = 0.5 * envelopes[i]
+        change += mean * mean
+        before += mode[i] * mode[i]
+        after += (mode[i] - mean) ** 2
+    if after < 1e-10:
+        return False
+    if change / before < _MAX_ENERGY_RATIO:
+        return True
+    if change / (mode.max() - mode.min()) < _MAX_SCALED_CHANGE:
+        return True
+    relative = 0.0
+    for i in range(len(mode)):
+        relative += (0.5 * envelopes[i] / (mode[i] - 0.5 * envelopes[i])) ** 2
+    return relative < _MAX_RELATIVE_CHANGE

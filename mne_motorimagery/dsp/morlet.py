@@ -1,0 +1,148 @@
+"""The Morlet wavelet transform, computed in the frequency domain.
+
+The signal is mirrored at both ends. That makes an offset irrelevant, allows a wavelet
+longer than the signal, and turns the mean power into a weighted sum of squared cosine
+coefficients.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from math import ceil, log, pi
+
+import numpy as np
+from scipy import fft
+
+from ._common import Array, Band, slices
+
+BANDS = {"delta": (1.0, 5.0), "alpha": (8.0, 12.0), "beta": (14.0, 30.0)}
+
+# Standard deviations of the Gaussian that are kept, in time and in frequency.
+_REACH = 5.0
+# Spacing of the quadrature nodes in log frequency; the wavelet's own width is 0.16.
+_NODE_SPACING = 0.04
+_PIECE = 2**14
+
+
+def mean_band_power(x: Array, sfreq: float, bands: list[Band]) -> Array:
+    """Return the time mean of the band integral of |W|^2, shape (..., n_bands)."""
+    n_times = x.shape[-1]
+    overlap = 2 * _margin(sfreq, min(low for low, _ in bands))
+    piece = fft.next_fast_len(max(_PIECE, 8 * overlap), real=True)
+    total = np.zeros((*x.shape[:-1], len(bands)))
+    start = 0
+    # A piece is mirrored at its cuts too. The overlap, mirrored at the same two cuts,
+    # carries the same two errors, so subtracting it leaves the exact sum.
+    while start + piece < n_times:
+        total += _summed_power(x[..., start : start + piece], sfreq, bands)
+        start += piece - overlap
+        total -= _summed_power(x[..., start : start + overlap], sfreq, bands)
+    total += _summed_power(x[..., start:], sfreq, bands)
+    return np.maximum(total, 0) / n_times
+
+
+def band_course(
+    x: Array, sfreq: float, band: Band, exponent: int, decim: int = 1
+) -> Array:
+    """Integrate |W|^exponent over a band, at every ``decim``-th sample of each row."""
+    freqs, weights = _nodes(*band)
+    out = np.empty((len(x), ceil(x.shape[-1] / decim)))
+    # The widest wavelet's bandwidth bounds how fast |W|^2 changes; |W| has corners.
+    smooth_rate = (4 / exponent) * _REACH * band[1] / pi
+    for rows, times, kept, spectrum, n_fft in _pieces(x, sfreq, band[0], decim):
+        n_wanted = n_fft // decim
+        n_points = min(n_wanted, fft.next_fast_len(ceil(smooth_rate * n_fft / sfreq)))
+        course = np.zeros((len(spectrum), n_points))
+        for freq, weight in zip(freqs, weights, strict=True):
+            magnitude = _magnitude(spectrum, n_fft, sfreq, freq, n_points)
+            course += weight * magnitude**exponent
+        if n_points < n_wanted:
+            smooth = fft.rfft(course, norm="forward")[:, : (n_points + 1) // 2]
+            course = fft.irfft(smooth, n_wanted, norm="forward")
+        out[rows, times] = np.maximum(course[:, kept], 0)
+    return out
+
+
+def power_tiles(
+    x: Array, sfreq: float, freqs: Array, decim: int = 1
+) -> Iterator[tuple[slice, slice, Array]]:
+    """Yield (rows, times, |W|^2 as freqs x rows x times) in tiles of bounded size."""
+    for rows, times, kept, spectrum, n_fft in _pieces(
+        x, sfreq, freqs.min(), decim, depth=ceil(len(freqs) / 8)
+    ):
+        tile = np.empty((len(freqs), len(spectrum), times.stop - times.start))
+        for plane, freq in zip(tile, freqs, strict=True):
+            magnitude = _magnitude(spectrum, n_fft, sfreq, freq, n_fft // decim)
+            np.square(magnitude[:, kept], out=plane)
+        yield rows, times, tile
+
+
+def _margin(sfreq: float, lowest: float) -> int:
+    return ceil(_REACH * sfreq / lowest)
+
+
+def _response(nu: Array, freq: float) -> Array:
+    """Return the wavelet's Fourier transform at ``nu`` hertz."""
+    return pi**0.25 * np.sqrt(2 / freq) * np.exp(-2 * pi**2 * (nu / freq - 1) ** 2)
+
+
+@lru_cache(maxsize=256)
+def _nodes(low: float, high: float) -> tuple[Array, Array]:
+    """Return frequencies and weights that integrate over a band (Gauss-Legendre)."""
+    width = log(high / low)
+    points, weights = np.polynomial.legendre.leggauss(2 + ceil(width / _NODE_SPACING))
+    freqs = low * np.exp(width * (points + 1) / 2)
+    return freqs, weights * freqs * width / 2
+
+
+@lru_cache(maxsize=32)
+def _cosine_gains(n_times: int, sfreq: float, bands: tuple[Band, ...]) -> Array:
+    nu = np.arange(n_times) * sfreq / (2 * n_times)
+    nu = nu[nu <= max(high for _, high in bands) * (1 + _REACH / (2 * pi))]
+    gains = np.zeros((len(nu), len(bands)))
+    for column, band in enumerate(bands):
+        for freq, weight in zip(*_nodes(*band), strict=True):
+            gains[1:, column] += weight * _response(nu[1:], freq) ** 2 / 2
+    return gains
+
+
+def _summed_power(x: Array, sfreq: float, bands: list[Band]) -> Array:
+    gains = _cosine_gains(x.shape[-1], sfreq, tuple(bands))
+    # Removing one sample's value, unlike the mean, leaves a flat row exactly zero.
+    cosines = fft.dct(x - x[..., :1], norm="ortho", overwrite_x=True)
+    return np.square(cosines[..., : len(gains)]) @ gains
+
+
+def _pieces(
+    x: Array, sfreq: float, lowest: float, decim: int, depth: int = 1
+) -> Iterator[tuple[slice, slice, slice, Array, int]]:
+    """Yield (rows, output times, their place in the piece, spectrum, FFT length)."""
+    n_times = x.shape[-1]
+    n_out = ceil(n_times / decim)
+    margin = ceil(_margin(sfreq, lowest) / decim)
+    for times in slices(n_out, 1, max(_PIECE // max(decim, depth), 4 * margin)):
+        length = times.stop - times.start
+        n_fft = decim * fft.next_fast_len(length + 2 * margin, real=True)
+        index = (np.arange(n_fft) + (times.start - margin) * decim) % (2 * n_times)
+        index = np.minimum(index, 2 * n_times - 1 - index)
+        for rows in slices(len(x), max(n_fft, length * depth)):
+            piece = x[rows][:, index]
+            spectrum = fft.rfft(piece - piece[:, :1], norm="forward")
+            yield rows, times, slice(margin, margin + length), spectrum, n_fft
+
+
+def _magnitude(
+    spectrum: Array, n_fft: int, sfreq: float, freq: float, n_points: int
+) -> Array:
+    """Return |W| at ``n_points`` evenly spaced times, from the wavelet's own band."""
+    centre, reach = freq * n_fft / sfreq, _REACH / (2 * pi)
+    first = max(1, int(centre * (1 - reach)))
+    last = min(spectrum.shape[1], ceil(centre * (1 + reach)) + 1)
+    band = spectrum[:, first:last] * _response(
+        np.arange(first, last) * sfreq / n_fft, freq
+    )
+    # Shifting the band to zero changes only the phase; folding it decimates in time.
+    folded = np.zeros((len(spectrum), n_points), complex)
+    for start in range(0, last - first, n_points):
+        part = band[:, start : start + n_points]
+        folded[:, : part.shape[1]] += part
+    return np.abs(fft.ifft(folded, norm="forward", overwrite_x=True))

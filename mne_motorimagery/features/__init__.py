@@ -1,0 +1,1 @@
+"""Steps from trials to a table."""

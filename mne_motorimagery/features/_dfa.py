@@ -1,0 +1,119 @@
+"""DFA exponents."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._inputs.docs import fill_doc
+from .._inputs.estimator import FeatureStep
+from .._inputs.params import check_count, check_range, to_samples
+from .._inputs.picks import Picks
+from .._inputs.signals import Data, Signals
+from .._inputs.work import Verbose, fill_rows, map_rows
+from ..dsp import dfa
+from ..dsp._common import Array, Span
+
+
+@fill_doc
+class DFAExponent(FeatureStep):
+    """The scaling exponent of detrended fluctuation analysis, trials x channels.
+
+    White noise gives 0.5, pink noise 1 and a random walk 1.5, in any unit. A flat
+    channel gives 0. See :ref:`dfa`.
+
+    Parameters
+    ----------
+    scale_range : tuple of float
+        The shortest and the longest segment, in seconds. The default is the range of
+        Grishina (2018).
+    n_scales : int
+        How many lengths, evenly spaced in their logarithm. Lengths that round to the
+        same number of samples count once.
+    order : int
+        The degree of the polynomial removed from each segment: 1, 2 or 3.
+    %(input)s
+    %(work)s
+
+    Attributes
+    ----------
+    scales_ : ndarray of int
+        The segment lengths, in samples.
+    %(fitted)s
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=(20, 2, 2500))
+    >>> exponents = mi.DFAExponent(sfreq=250).fit_transform(noise)
+    >>> print(exponents.shape, exponents.mean().round(1))
+    (20, 2) 0.5
+    """
+
+    def __init__(
+        self,
+        *,
+        scale_range: tuple[float, float] = (0.1, 0.63),
+        n_scales: int = 12,
+        order: int = 1,
+        sfreq: float | None = None,
+        info: mne.Info | None = None,
+        picks: Picks = None,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.scale_range = scale_range
+        self.n_scales = n_scales
+        self.order = order
+        self.sfreq = sfreq
+        self.info = info
+        self.picks = picks
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @fill_doc
+    def fluctuations(self, X: Data) -> Array:
+        """Compute the fluctuation function F(n) that the exponent is fitted to.
+
+        Parameters
+        ----------
+        %(X)s
+
+        Returns
+        -------
+        ndarray of shape (n_trials, n_channels, n_scales)
+            F at each of ``scales_``, in the unit of the data.
+        """
+        return self._fluctuations(self._open(X))
+
+    def _fit(self, signals: Signals, y: Any) -> None:
+        order = check_count("order", self.order, 1, 3)
+        count = check_count("n_scales", self.n_scales, 2, 1000)
+        limits = check_range("scale_range", self.scale_range)
+        to_samples("scale_range[0]", limits[0], self.sfreq_, least=order + 2)
+        self.scales_ = dfa.window_lengths(limits, count, self.sfreq_)
+        if len(self.scales_) < 2:
+            raise ValueError(
+                f"scale_range={self.scale_range} holds one segment length at "
+                f"{self.sfreq_:g} Hz, and a slope needs two. Widen it."
+            )
+        self._long_spans(signals)
+
+    def _long_spans(self, signals: Signals) -> list[Span]:
+        longest = int(self.scales_[-1])
+        return signals.long_spans(longest, "the longest scale", "lower scale_range")
+
+    def _fluctuations(self, signals: Signals) -> Array:
+        results = map_rows(
+            lambda pieces: dfa.fluctuations(pieces, self.scales_, self.order),
+            signals,
+            self._long_spans(signals),
+            self,
+        )
+        shape = signals.n_trials, len(signals.picks), len(self.scales_)
+        return fill_rows(np.empty(shape), results)
+
+    def _transform(self, signals: Signals) -> Array:
+        return dfa.exponent(self._fluctuations(signals), self.scales_)
+
+    def _suffixes(self) -> list[str]:
+        return ["dfa"]

@@ -1,0 +1,1 @@
+"""Steps from a signal to a signal."""

@@ -1,0 +1,128 @@
+"""EMD trends."""
+
+from functools import partial
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.utils import check_random_state
+
+from .._inputs.docs import fill_doc
+from .._inputs.estimator import Transformer
+from .._inputs.outputs import Signal, SignalCopy
+from .._inputs.params import check_count, check_option, warn
+from .._inputs.picks import Picks
+from .._inputs.signals import Signals
+from .._inputs.work import Verbose, map_rows
+from ..dsp import emd
+from ..dsp._common import BLOCK_SIZE, Array, use_numba
+
+
+@fill_doc
+class EMDTrend(Transformer):
+    """One empirical mode of each channel, or the trend from that mode down.
+
+    Each channel of each trial is sifted on its own, at unit variance, so the unit does
+    not matter. A signal with too few modes gives its residue, with one warning. EMD
+    looks ahead, and is slow on long signals: resample smooth ones first. See
+    :ref:`emd`.
+
+    Parameters
+    ----------
+    mode : int
+        Which mode, counting from the fastest as 1.
+    output : {"mode", "trend"}
+        That mode alone, or with everything slower.
+    method : {"emd", "eemd", "ceemdan"}
+        Plain sifting, or one of EMD-signal's noise-assisted forms.
+    n_ensembles : int
+        How many noisy copies the noise-assisted forms average.
+    random_state : int | numpy.random.RandomState | None
+        Seeds that noise, once, in ``fit``. Every trial gets the same noise.
+    %(input)s
+    %(work)s
+
+    Attributes
+    ----------
+    %(fitted)s
+
+    Examples
+    --------
+    >>> t = np.arange(1000) / 100
+    >>> slow, fast = np.sin(2 * np.pi * 0.5 * t), np.sin(2 * np.pi * 8 * t)
+    >>> trend = mi.EMDTrend(mode=2, output="trend").fit_transform([slow + fast])
+    >>> print(np.corrcoef(trend[0], slow)[0, 1].round(1))
+    1.0
+    """
+
+    _needs_sfreq = False
+
+    def __init__(
+        self,
+        *,
+        mode: int = 4,
+        output: str = "mode",
+        method: str = "emd",
+        n_ensembles: int = 100,
+        random_state: int | np.random.RandomState | None = 0,
+        sfreq: float | None = None,
+        info: mne.Info | None = None,
+        picks: Picks = None,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.mode = mode
+        self.output = output
+        self.method = method
+        self.n_ensembles = n_ensembles
+        self.random_state = random_state
+        self.sfreq = sfreq
+        self.info = info
+        self.picks = picks
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, signals: Signals, y: Any) -> None:
+        check_count("mode", self.mode, 1, 100)
+        check_option("output", self.output, ("mode", "trend"))
+        check_option("method", self.method, ("emd", "eemd", "ceemdan"))
+        check_count("n_ensembles", self.n_ensembles, 1, 10_000)
+        self.seed_ = int(check_random_state(self.random_state).randint(2**31 - 1))
+        _check_length(signals)
+
+    def _transform(self, signals: Signals) -> Signal:
+        _check_length(signals)
+        sift = partial(
+            _sift_pieces,
+            mode=self.mode,
+            trend=self.output == "trend",
+            method=self.method,
+            n_ensembles=self.n_ensembles,
+            seed=self.seed_,
+        )
+        compiled = use_numba() and self.method == "emd"
+        budget = BLOCK_SIZE // 2 if compiled else BLOCK_SIZE // 32
+        out, n_short = SignalCopy(signals), 0
+        for trials, channels, pieces in map_rows(
+            sift, signals, signals.spans, self, budget=budget, holds_gil=not compiled
+        ):
+            picks = signals.picks[channels]
+            for (rows, short), (start, stop) in zip(pieces, signals.spans, strict=True):
+                out.write(rows.reshape(-1, len(picks), stop - start), picks, trials, start)
+                n_short += short
+        if n_short:
+            total = signals.n_trials * len(signals.picks) * len(signals.spans)
+            warn(
+                f"{n_short} of {total} signals have fewer than {self.mode} modes, so "
+                "their residue is returned. Use longer signals or a lower mode."
+            )
+        return out.result
+
+
+def _check_length(signals: Signals) -> None:
+    if signals.n_times < 5 or not signals.spans:
+        signals.long_spans(5, "a single oscillation", "")
+
+
+def _sift_pieces(pieces: list[Array], **options: Any) -> list[tuple[Array, int]]:
+    return [emd.extract(piece, **options) for piece in pieces]

@@ -1,0 +1,345 @@
+"""Eye-artifact removal."""
+
+from collections.abc import Callable, Iterator
+from math import inf
+from typing import Any, NamedTuple, TypeVar
+
+import mne
+import numpy as np
+from sklearn.base import clone
+
+from .._inputs.docs import fill_doc
+from .._inputs.estimator import Transformer, check_same_rate
+from .._inputs.outputs import Signal, SignalCopy
+from .._inputs.params import check_option, to_samples, warn
+from .._inputs.picks import Picks, match_names
+from .._inputs.signals import Signals
+from .._inputs.spans import to_mask
+from .._inputs.work import Verbose, run_tasks
+from ..dsp import adaptive_eog, gram_schmidt
+from ..dsp._common import BLOCK_SIZE, Array, Span, slices
+from ._eog_references import Reference, combine, find_references
+from ._eog_stream import EOGStream
+
+Inst = TypeVar("Inst", mne.io.BaseRaw, mne.BaseEpochs)
+
+_PIECE = 2 * BLOCK_SIZE
+
+
+class _Piece(NamedTuple):
+    """Samples to work on together: whole windows of one length, in one segment."""
+
+    trials: slice
+    segment: Span
+    span: Span
+    window: int
+
+
+@fill_doc
+class EOGGramSchmidt(Transformer):
+    """Remove eye artifacts by orthogonalising the EEG against the EOG.
+
+    In each window the projection on the vertical EOG is removed, then that on the
+    horizontal EOG (patent RU 2560388). High-pass the EEG *and* the EOG first.
+    ``method="adaptive"`` removes far less brain signal; see :ref:`eye-artifacts`.
+
+    Importing the package also adds ``apply_eog_gram_schmidt`` to Raw and Epochs. It
+    takes these arguments, works in place and returns the object.
+
+    Parameters
+    ----------
+    veog, heog : str | tuple of str | None
+        The vertical and the horizontal reference: a channel, or a pair of electrodes
+        whose difference is used. If either is given, only what is given is used.
+        Otherwise they are found among the good EOG channels, by name or else in order.
+        A channel that serves as a reference is not cleaned.
+    window : float | None
+        The window in seconds; the patent advises 1.5 to 5. None makes one window of
+        each trial or continuous segment. For ``"adaptive"``, the shortest time over
+        which the coefficients may change.
+    mode : {"block", "sliding"}
+        Consecutive windows, or one centred on every sample. ``"adaptive"`` ignores it.
+    method : {"sequential", "joint", "adaptive"}
+        The published method; least squares on both references at once; or a local
+        fit shrunk toward a global one, which is learnt in ``fit``.
+    %(input)s
+    %(work)s
+
+    Attributes
+    ----------
+    references_ : list of list of str
+        The channel or pair behind each reference, vertical first.
+    coef_ : ndarray of shape (n_references, n_channels)
+        For ``"adaptive"``, the global coefficients.
+    %(fitted)s
+
+    Examples
+    --------
+    >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
+    >>> clean = mi.EOGGramSchmidt(method="adaptive").apply(raw)
+    >>> print(clean.get_data("Fp1").std() < 0.6 * raw.get_data("Fp1").std())
+    True
+    >>> raw.apply_eog_gram_schmidt(window=2.0) is raw
+    True
+    """
+
+    def __init__(
+        self,
+        *,
+        veog: Reference = None,
+        heog: Reference = None,
+        window: float | None = 3.0,
+        mode: str = "block",
+        method: str = "sequential",
+        sfreq: float | None = None,
+        info: mne.Info | None = None,
+        picks: Picks = None,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.veog = veog
+        self.heog = heog
+        self.window = window
+        self.mode = mode
+        self.method = method
+        self.sfreq = sfreq
+        self.info = info
+        self.picks = picks
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def apply(self, inst: Inst, copy: bool = True) -> Inst:
+        """Clean a Raw or Epochs, with or without an earlier ``fit``.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs
+            The data.
+        copy : bool
+            If False, work in place; the data must be loaded.
+
+        Returns
+        -------
+        Raw | Epochs
+            The cleaned data. After an error, ``inst`` is unchanged.
+        """
+        if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
+            raise TypeError(
+                f"apply takes a Raw or Epochs, not {type(inst).__name__}. "
+                "Use fit_transform for arrays."
+            )
+        if not copy and not inst.preload:
+            raise RuntimeError(
+                "Cleaning in place needs the data in memory. Call load_data() first, "
+                "or read with preload=True."
+            )
+        fitted = hasattr(self, "references_")
+        step = self if fitted else clone(self)
+        clean = step.transform(inst) if fitted else step.fit_transform(inst)
+        if copy:
+            return clean
+        if isinstance(inst, mne.BaseEpochs):
+            inst.get_data(copy=False)[:] = clean.get_data(copy=False)
+        else:
+            for channel in range(len(inst.ch_names)):
+                inst[channel, :] = clean.get_data([channel])
+        return inst
+
+    def stream(self, info: mne.Info) -> EOGStream:
+        """Start cleaning samples as they arrive, half a window late.
+
+        This needs ``mode="sliding"``, and no ``fit``.
+
+        Parameters
+        ----------
+        info : mne.Info
+            The channels and sampling rate of the chunks to come.
+
+        Returns
+        -------
+        EOGStream
+            Its results equal those of ``transform``.
+        """
+        if self.mode != "sliding" or self.window is None or self.method == "adaptive":
+            raise ValueError(
+                "Only the sliding form runs on a stream. Use mode='sliding', a window "
+                "in seconds, and method='sequential' or 'joint'."
+            )
+        layout = Signals(np.zeros((1, info["nchan"], 1)), self.sfreq, info)
+        step = self
+        if hasattr(self, "references_"):
+            check_same_rate(layout.sfreq, self.sfreq_)
+        else:
+            step = clone(self)
+            step._settle_channels(layout)
+        return EOGStream(
+            info,
+            match_names(step.ch_names_, layout.names),
+            [match_names(names, layout.names) for names in step.references_],
+            step._half_window(),
+            step._joint(),
+        )
+
+    def _choose_channels(self, signals: Signals) -> list[int]:
+        check_option("mode", self.mode, ("block", "sliding"))
+        check_option("method", self.method, ("sequential", "joint", "adaptive"))
+        self._window()
+        self.references_ = find_references(
+            self.veog, self.heog, signals.names, signals.info
+        )
+        picks = super()._choose_channels(signals)
+        picks = [k for k in picks if signals.names[k] not in self._other_channels()]
+        if not picks:
+            raise ValueError(
+                f"Every picked channel is a reference, {self.references_}, so there "
+                "is nothing to clean. Pick the EEG channels too."
+            )
+        return picks
+
+    def _other_channels(self) -> list[str]:
+        return list(dict.fromkeys(name for names in self.references_ for name in names))
+
+    def _window(self) -> int | None:
+        if self.window is None:
+            return None
+        # With no more samples than references, all of the signal would be removed.
+        return to_samples("window", self.window, self.sfreq_, least=3)
+
+    def _half_window(self) -> int:
+        assert self.window is not None
+        return round(self.window * self.sfreq_ / 2)
+
+    def _joint(self) -> bool:
+        return self.method == "joint"
+
+    def _fit(self, signals: Signals, y: Any) -> None:
+        signals.long_spans(3, "two references", "")
+        if self.method == "adaptive":
+            widths = [inf]
+            if self.window is not None:
+                cells = self.window / adaptive_eog.CELL_SECONDS
+                widths = [cells * factor for factor in (0.5, 1, 2, 4, 8, 16)]
+            self.coef_, self.typical_gram_, self.width_, self.strength_ = (
+                adaptive_eog.learn(list(self._cell_products(signals).values()), widths)
+            )
+
+    def _transform(self, signals: Signals) -> Signal:
+        signals.long_spans(3, "two references", "")
+        eyes, weights = self._eyes(signals)
+        window = self._window()
+        if self.method == "adaptive":
+            clean = self._adaptive_cleaner(signals, eyes, weights)
+            window = self._cell()
+        else:
+            self._warn_of_offsets(eyes, signals)
+            clean = self._published_cleaner(signals, eyes, weights)
+        out = SignalCopy(signals)
+
+        def write(piece: _Piece) -> None:
+            out.write(clean(piece), signals.picks, piece.trials, piece.span[0])
+
+        pieces = list(_pieces(signals, window))
+        list(run_tasks(write, ((piece,) for piece in pieces), len(pieces), self))
+        return out.result
+
+    def _eyes(self, signals: Signals) -> tuple[Array, Array]:
+        """Return the references, and which samples count toward the coefficients."""
+        parts = [signals.read(match_names(n, signals.names)) for n in self.references_]
+        return combine(parts), to_mask(signals.good_spans, signals.n_times)
+
+    def _warn_of_offsets(self, eyes: Array, signals: Signals) -> None:
+        good = [eyes[..., start:stop] for start, stop in signals.good_spans]
+        offset = sum(x.shape[-1] * np.square(x.mean(axis=-1)).sum(axis=0) for x in good)
+        total = sum(np.vecdot(x, x).sum(axis=0) for x in good)
+        # A flat reference has been reported already.
+        dominated = (offset > 0.6 * total) & np.ptp(good[0], axis=-1).any(axis=0)
+        if names := [self.references_[k] for k in np.flatnonzero(dominated)]:
+            warn(
+                f"An offset dominates the reference(s) {names}, so little of the "
+                "artifact will be removed. filter() skips EOG channels unless told: "
+                "use filter(1, None, picks=['eeg', 'eog']), or method='adaptive'."
+            )
+
+    def _published_cleaner(
+        self, signals: Signals, eyes: Array, weights: Array
+    ) -> Callable[[_Piece], Array]:
+        sliding = self.mode == "sliding" and self.window is not None
+        half = self._half_window() if sliding else 0
+
+        def clean(piece: _Piece) -> Array:
+            first = max(piece.segment[0], piece.span[0] - half)
+            last = min(piece.segment[1], piece.span[1] + half)
+            eeg = signals.read(signals.picks, piece.trials, (first, last))
+            known = eeg, eyes[piece.trials, :, first:last], weights[first:last]
+            if not sliding:
+                return gram_schmidt.clean_blocks(*known, piece.window, self._joint())
+            cleaned = gram_schmidt.clean_sliding(*known, half, self._joint())
+            return cleaned[..., piece.span[0] - first : piece.span[1] - first]
+
+        return clean
+
+    def _cell(self) -> int:
+        return max(3, round(adaptive_eog.CELL_SECONDS * self.sfreq_))
+
+    def _cell_products(self, signals: Signals) -> dict[Span, adaptive_eog.Products]:
+        """Return each segment's products, for all trials and cells."""
+        eyes, weights = self._eyes(signals)
+        out = {}
+        for start, stop in signals.spans:
+            n_cells = max(1, (stop - start) // self._cell())
+            lead = signals.n_trials, n_cells, len(self.references_)
+            out[start, stop] = (
+                np.empty((*lead, lead[2])),
+                np.empty((*lead, len(signals.picks))),
+            )
+        for trials, segment, span, window in _pieces(signals, self._cell()):
+            eeg, times = signals.read(signals.picks, trials, span), slice(*span)
+            products = adaptive_eog.cell_products(
+                eeg, eyes[trials, :, times], weights[times], window
+            )
+            first = (span[0] - segment[0]) // self._cell()
+            for whole, part in zip(out[segment], products, strict=True):
+                whole[trials, first : first + part.shape[1]] = part
+        return out
+
+    def _adaptive_cleaner(
+        self, signals: Signals, eyes: Array, weights: Array
+    ) -> Callable[[_Piece], Array]:
+        learnt = self.coef_, self.typical_gram_, self.width_, self.strength_
+        coefficients = {
+            segment: adaptive_eog.local_coefficients(products, *learnt)
+            for segment, products in self._cell_products(signals).items()
+        }
+        for start, stop in signals.spans:
+            good = weights[start:stop] | ~weights[start:stop].any()
+            segment = eyes[..., start:stop]
+            segment -= segment.mean(axis=-1, where=good, keepdims=True)
+
+        def clean(piece: _Piece) -> Array:
+            trials, segment, span, _ = piece
+            position = (np.arange(*span) - segment[0] + 0.5) / self._cell() - 0.5
+            return signals.read(signals.picks, trials, span) - adaptive_eog.artifact(
+                eyes[trials, :, slice(*span)], coefficients[segment][trials], position
+            )
+
+        return clean
+
+
+def _pieces(signals: Signals, window: int | None) -> Iterator[_Piece]:
+    """Cut every segment into runs of whole windows; the longer last one goes alone."""
+    n_channels = len(signals.picks)
+    for start, stop in signals.spans:
+        length = min(window or stop - start, stop - start)
+        count, spare = divmod(stop - start, length)
+        n_even = count - (spare > 0)
+        # Sliding windows read half a window more to each side of a piece.
+        budget = max(_PIECE, min(4, n_even // 8) * length * n_channels)
+        parts = [
+            (start + part.start * length, start + part.stop * length, length)
+            for part in slices(n_even, length * n_channels, budget)
+        ]
+        if spare:
+            parts.append((stop - length - spare, stop, length + spare))
+        for first, last, size in parts:
+            for trials in slices(signals.n_trials, n_channels * (last - first), _PIECE):
+                yield _Piece(trials, (start, stop), (first, last), size)
