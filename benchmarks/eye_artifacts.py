@@ -76,7 +76,9 @@ def mixture_errors(methods: dict[str, Callable[[Raw], Raw]]) -> pd.DataFrame:
                 error = method(mixed).get_data("eeg") - truth
                 rms = np.linalg.norm(error) / np.linalg.norm(truth)
                 rows.append((name, coupling, person, start, rms))
-    return pd.DataFrame(rows, columns=["method", "coupling", "person", "start", "error"])
+    return pd.DataFrame(
+        rows, columns=["method", "coupling", "person", "start", "error"]
+    )
 
 
 def recorded_scores() -> pd.DataFrame:
@@ -94,7 +96,9 @@ def recorded_scores() -> pd.DataFrame:
     rows = {}
     for name, method in METHODS.items():
         cleaned = method(raw)
-        before, after = (r.get_data(["O1", "Oz", "O2"])[:, quiet] for r in (raw, cleaned))
+        before, after = (
+            r.get_data(["O1", "Oz", "O2"])[:, quiet] for r in (raw, cleaned)
+        )
         rows[name] = {
             "blink left at Fpz": blink_height(cleaned) / blink_height(raw),
             "occipital change between blinks": (after - before).std() / before.std(),

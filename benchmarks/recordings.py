@@ -49,7 +49,9 @@ def read_trials(
             events, ids = mne.events_from_annotations(raw, {"T0": 0, "T1": 1, "T2": 2})
             notes = pd.DataFrame({"run": np.full(len(events), run)})
             parts.append(
-                mne.Epochs(raw, events, ids, 0.5, 3.5, None, metadata=notes, preload=True)
+                mne.Epochs(
+                    raw, events, ids, 0.5, 3.5, None, metadata=notes, preload=True
+                )
             )
         return mne.concatenate_epochs(parts)
 

@@ -8,10 +8,9 @@ from scipy import fft
 
 from ._inputs.params import check_count, check_number, check_output_size
 from .channels._montage import standardize_montage
-from .channels._names import template_positions
+from .channels._names import TEN_TWENTY, template_positions
 from .dsp._common import Array
 
-_EEG = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
 _HANDS = ("left", "right")
 _TASK_SECONDS = 4.0
 _REST_SECONDS = (4.0, 7.0)
@@ -86,7 +85,7 @@ def simulate_recording(
     eog = eyes + 2 * _noise(rng, times, 2, 0.5, sfreq / 2)
     others = np.vstack([eog, _muscles(rng, times, onsets, hands[moved])])
 
-    names = [*_EEG, "VEOG", "HEOG", *(f"EMG_{hand}" for hand in _HANDS)]
+    names = [*TEN_TWENTY, "VEOG", "HEOG", *(f"EMG_{hand}" for hand in _HANDS)]
     info = standardize_montage(mne.create_info(names, sfreq, "eeg"))
     info["description"] = "Simulated recording"
     notes = mne.Annotations(cues, _TASK_SECONDS, [_HANDS[hand] for hand in hands])
@@ -97,7 +96,7 @@ def simulate_recording(
         raw = mne.io.RawArray(data, info, verbose=False)
         return raw.set_annotations(notes, emit_warning=False)
 
-    across = np.array([template_positions()[name][0] for name in _EEG])
+    across = np.array([template_positions()[name][0] for name in TEN_TWENTY])
     coupling = [0.6 * _spread("Fpz", 0.07) + 0.03, 5 * across * _spread("Fpz", 0.09)]
     raw = record(brain + np.transpose(coupling) @ eyes)
     return (raw, {"clean": record(brain), "emg": bursts}) if return_truth else raw
@@ -106,7 +105,7 @@ def simulate_recording(
 def _spread(electrode: str, width: float) -> Array:
     """Return how strongly each channel sees a source under an electrode."""
     positions = template_positions()
-    offsets = np.array([positions[name] - positions[electrode] for name in _EEG])
+    offsets = np.array([positions[name] - positions[electrode] for name in TEN_TWENTY])
     return np.exp(-np.sum(offsets**2, axis=1) / (2 * width**2))
 
 
@@ -133,9 +132,9 @@ def _add_pulse(
 def _brain(
     rng: np.random.Generator, times: Array, cues: Array, hands: Array, depths: Array
 ) -> Array:
-    mixing = np.array([_spread(name, 0.05) for name in _EEG])
+    mixing = np.array([_spread(name, 0.05) for name in TEN_TWENTY])
     nyquist = 0.5 / times[1]
-    eeg = 7 * mixing @ _noise(rng, times, len(_EEG), 0.5, nyquist)
+    eeg = 7 * mixing @ _noise(rng, times, len(TEN_TWENTY), 0.5, nyquist)
     eeg += 1.5 * rng.normal(size=eeg.shape)
     eeg += 10 * _spread("Oz", 0.06)[:, np.newaxis] * _noise(rng, times, 1, 8.5, 11)
     for hand, electrode in enumerate(("C4", "C3")):
@@ -143,7 +142,9 @@ def _brain(
         for cue, own, depth in zip(cues, hands == hand, depths, strict=True):
             loss = depth if own else 0.4 * depth
             _add_pulse(gain, times, cue, _TASK_SECONDS + 0.3, 0.4, -loss)
-        rhythms = 7 * _noise(rng, times, 1, 9.5, 12.5) + 3 * _noise(rng, times, 1, 17, 26)
+        rhythms = 7 * _noise(rng, times, 1, 9.5, 12.5) + 3 * _noise(
+            rng, times, 1, 17, 26
+        )
         eeg += _spread(electrode, 0.04)[:, np.newaxis] * np.abs(gain) * rhythms
     return eeg
 

@@ -239,6 +239,31 @@ class FeatureStep(Transformer):
         return False
 
 
+def fit_on_picks(step: E, signals: Signals, owner: TrialEstimator) -> tuple[E, Array]:
+    """Fit a clone of a feature step to the channels its owner picked and checked."""
+    inner = clone(step)
+    if inner.picks is not None:
+        raise ValueError(
+            f"The step inside {type(owner).__name__} has picks={inner.picks!r}. Give "
+            f"picks to {type(owner).__name__} itself."
+        )
+    check_same_rate(inner.sfreq, signals.sfreq)
+    inner.picks = owner.ch_names_
+    inner._settle_channels(signals)
+    return inner, inner._fit_transform(_narrowed(inner, signals), None)
+
+
+def transform_picks(inner: Any, signals: Signals) -> Array:
+    """Run a step from `fit_on_picks` on data that its owner has checked."""
+    return inner._transform(_narrowed(inner, signals))
+
+
+def _narrowed(step: TrialEstimator, signals: Signals) -> Signals:
+    view = copy.copy(signals)
+    view.picks = match_names(step.ch_names_, signals.names)
+    return view
+
+
 def clone_for_arrays(estimator: Any, sfreq: float, info: mne.Info | None) -> Any:
     """Clone an estimator, telling our steps in it what the arrays they get hold."""
     estimator = clone(estimator)

@@ -19,6 +19,11 @@ def is_event(description: str) -> bool:
     return not description.lower().startswith(("bad", *_JOINS))
 
 
+def is_rest(description: str) -> bool:
+    """Tell whether an annotation means rest; PhysioNet calls it T0."""
+    return description.lower() in ("rest", "t0")
+
+
 def annotated_spans(raw: BaseRaw) -> list[tuple[int, int, str]]:
     """Return (start, stop, description), in samples from the first one."""
     notes = raw.annotations

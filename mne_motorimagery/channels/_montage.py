@@ -114,7 +114,9 @@ def _apply(inst: Inst, renames: dict[str, str], types: dict[str, str]) -> Inst:
     }
     if added:
         frame = inst.get_montage() if placed else None
-        landmarks = (frame or mne.channels.transform_to_head(template())).get_positions()
+        landmarks = (
+            frame or mne.channels.transform_to_head(template())
+        ).get_positions()
         positions = placed | added
         landmarks["ch_pos"] = {n: positions[n] for n in info.ch_names if n in positions}
         montage = mne.channels.make_dig_montage(**landmarks)

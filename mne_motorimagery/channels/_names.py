@@ -8,6 +8,8 @@ import mne
 
 from ..dsp._common import Array
 
+TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
+
 _LOOKALIKES = str.maketrans("АВСЕНІКМОРТХ–−", "ABCEHIKMOPTX--")  # noqa: RUF001
 # MNE's own aliases put T5 and T6 at T9 and T10.
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}

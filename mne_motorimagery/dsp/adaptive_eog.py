@@ -55,7 +55,9 @@ def learn(
             near_gram, near_left = _nearby(g, width) - g, _nearby(left, width) - left
             for strength, cells in gains.items():
                 change = _solve(near_gram + strength * typical, near_left)
-                cells.append((change * (2 * left - g @ change)).sum(axis=(2, 3)).ravel())
+                cells.append(
+                    (change * (2 * left - g @ change)).sum(axis=(2, 3)).ravel()
+                )
         for strength, cells in gains.items():
             gain = np.concatenate(cells)
             assured = gain.sum() - np.sqrt(len(gain)) * gain.std()

@@ -133,7 +133,9 @@ class MorletBandPower(FeatureStep):
         )
         return wrap_courses(signals, out, names)
 
-    def _collect(self, out: Array, results: Iterable[tuple[slice, slice, Array]]) -> None:
+    def _collect(
+        self, out: Array, results: Iterable[tuple[slice, slice, Array]]
+    ) -> None:
         """Store each block's channels, or add them to their regions; take the log."""
         if not self.regions_:
             fill_rows(out, results)

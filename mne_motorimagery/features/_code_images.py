@@ -49,7 +49,7 @@ class MultisetCodeImage(FeatureStep):
     step : float | None
         The seconds from one interval to the next. By default they do not overlap.
     threshold : float | list of float
-        Changes below this share of the background count as 0. One, or one a band.
+        Changes below this multiple of the background count as 0. One, or one a band.
     background : {"median", "mean"}
         How the energies are averaged into the background.
     image_time : float | None
@@ -84,7 +84,7 @@ class MultisetCodeImage(FeatureStep):
         bands: Bands | Sequence[tuple[float, float]] | None = None,
         interval: float = 0.05,
         step: float | None = None,
-        threshold: float | Sequence[float] = 0.5,
+        threshold: float | Sequence[float] = 2.0,
         background: str = "median",
         image_time: float | None = None,
         sfreq: float | None = None,
@@ -203,7 +203,9 @@ class MultisetCodeImage(FeatureStep):
             n_intervals = (self._image_length() - self.interval_) // self.step_ + 1
             energies = [energies[-1][..., -n_intervals:]]
         threshold = np.reshape(self.threshold, (-1, 1, 1))
-        counts = sum(code_images.count_codes(e, background, threshold) for e in energies)
+        counts = sum(
+            code_images.count_codes(e, background, threshold) for e in energies
+        )
         return np.reshape(counts, (n_trials, n_channels, -1))
 
     def _energies(self, rows: Array) -> Array:

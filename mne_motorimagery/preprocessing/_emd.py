@@ -108,7 +108,9 @@ class EMDTrend(Transformer):
         ):
             picks = signals.picks[channels]
             for (rows, short), (start, stop) in zip(pieces, signals.spans, strict=True):
-                out.write(rows.reshape(-1, len(picks), stop - start), picks, trials, start)
+                out.write(
+                    rows.reshape(-1, len(picks), stop - start), picks, trials, start
+                )
                 n_short += short
         if n_short:
             total = signals.n_trials * len(signals.picks) * len(signals.spans)

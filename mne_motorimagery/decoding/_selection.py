@@ -1,0 +1,109 @@
+"""Choosing channels inside a pipeline."""
+
+from itertools import combinations
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._inputs.docs import fill_doc
+from .._inputs.estimator import FeatureStep, fit_on_picks, transform_picks
+from .._inputs.params import check_count
+from .._inputs.picks import Picks
+from .._inputs.signals import Signals
+from ..dsp._common import Array
+from ..features._dfa import DFAExponent
+from ._labels import encode_labels
+from ._statistics import mann_whitney
+
+
+@fill_doc
+class ChannelSelector(FeatureStep):
+    """Compute a feature, and keep it for the channels that best separate the classes.
+
+    A channel's score is its largest Mann-Whitney effect size over its features and all
+    pairs of classes. In a pipeline the choice is made from the training fold alone.
+
+    Parameters
+    ----------
+    feature : transformer | None
+        One of this package's feature steps. By default ``DFAExponent()``.
+    n_channels : int
+        How many channels to keep, at most.
+    %(input)s
+
+    Attributes
+    ----------
+    selected_ : list of str
+        The channels kept, in the order of ``ch_names_``.
+    scores_ : ndarray of shape (n_channels,)
+        The score of each of ``ch_names_``, from 0 to 1.
+    feature_ : transformer
+        The fitted feature step.
+    %(fitted)s
+
+    Examples
+    --------
+    >>> trials = np.random.default_rng(0).normal(size=(20, 4, 750))
+    >>> trials[10:, 2] = trials[10:, 2].cumsum(axis=-1)
+    >>> selector = mi.ChannelSelector(n_channels=1, sfreq=250)
+    >>> selector.fit(trials, [0] * 10 + [1] * 10).selected_
+    ['ch2']
+    """
+
+    def __init__(
+        self,
+        feature: Any = None,
+        *,
+        n_channels: int = 4,
+        sfreq: float | None = None,
+        info: mne.Info | None = None,
+        picks: Picks = None,
+    ) -> None:
+        self.feature = feature
+        self.n_channels = n_channels
+        self.sfreq = sfreq
+        self.info = info
+        self.picks = picks
+
+    def _fit(self, signals: Signals, y: Any) -> None:
+        self._fit_transform(signals, y)
+
+    def _fit_transform(self, signals: Signals, y: Any) -> Array:
+        check_count("n_channels", self.n_channels)
+        classes, codes = encode_labels(y, signals.n_trials, self)
+        feature = DFAExponent() if self.feature is None else self.feature
+        if (
+            not isinstance(feature, FeatureStep)
+            or feature._returns_signal()
+            or getattr(feature, "regions", None) is not None
+        ):
+            raise TypeError(
+                f"feature={feature!r} cannot be used. Give one feature step with "
+                "columns for each channel, such as DFAExponent()."
+            )
+        self.feature_, values = fit_on_picks(feature, signals, self)
+        effects = [
+            mann_whitney(values[codes == first], values[codes == second])[2]
+            for first, second in combinations(range(len(classes)), 2)
+        ]
+        by_channel = np.abs(effects).reshape(len(effects), len(self.ch_names_), -1)
+        self.scores_ = by_channel.max(axis=(0, 2))
+        best = np.argsort(-self.scores_, kind="stable")[: self.n_channels]
+        self.selected_ = [self.ch_names_[k] for k in sorted(best)]
+        return self._keep(values)
+
+    def _transform(self, signals: Signals) -> Array:
+        return self._keep(transform_picks(self.feature_, signals))
+
+    def _keep(self, columns: Array) -> Array:
+        kept = np.isin(self.ch_names_, self.selected_)
+        return columns[..., np.repeat(kept, columns.shape[-1] // len(kept))]
+
+    def _names_out(self, renamed: dict[str, str]) -> list[str]:
+        return self._keep(np.array(self.feature_._names_out(renamed))).tolist()
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags

@@ -1,0 +1,299 @@
+"""Any trial classifier, run continuously."""
+
+from collections.abc import Mapping, Sequence
+from math import ceil, exp
+from typing import Any, Self
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+from scipy.special import expit, softmax
+from sklearn.utils.validation import check_is_fitted
+
+from .._inputs.estimator import check_same_rate, clone_for_arrays, refitting
+from .._inputs.params import check_number, to_samples
+from .._inputs.picks import Picks, match_names, resolve_picks
+from .._inputs.signals import Signals
+from .._inputs.spans import annotated_spans, is_event, is_rest
+from .._inputs.work import Verbose
+from ..decoding._motor_imagery import MotorImageryClassifier
+from ..dsp._common import BLOCK_SIZE, Array, slices
+from ._base import ContinuousDecoder, open_raw
+from ._episodes import EpisodeRule
+from ._stream import TrailingWindows
+
+# Windows overlap heavily, so more than this of one class add cost and little else.
+_MAX_PER_CLASS = 1000
+_UNUSED = -1
+
+
+class SlidingWindowDecoder(ContinuousDecoder):
+    """Run a trial classifier over continuous EEG, and turn it into commands.
+
+    Every ``step`` the trailing ``window`` is classified and the probabilities are
+    smoothed. The score is the probability that the person is not at rest. A class that
+    stays above the threshold for the dwell time begins an episode, which gives one
+    command however long it lasts. See :ref:`detection`.
+
+    Train it on data treated as the live data will be. MNE's filters look ahead, and the
+    default classifier needs none.
+
+    Parameters
+    ----------
+    estimator : classifier | None
+        It gets arrays of windows x channels x times, and this package's steps in it are
+        told the sampling rate. By default ``MotorImageryClassifier()``.
+    window : float
+        The length of a window, in seconds.
+    step : float
+        The seconds between decisions.
+    lag : float
+        A training window has the class that held this many seconds before its end.
+    smoothing : float
+        The time constant in seconds over which probabilities are averaged; 0 for none.
+    threshold : float
+        The probability above which a class may begin an episode.
+    hysteresis : float
+        An episode ends when its probability is this far below the threshold.
+    dwell : float
+        The seconds for which a class must stay above the threshold.
+    refractory : float
+        The least time between two commands, in seconds.
+    rest_label : str | int | None
+        The class that means rest. By default ``"rest"``, or 0 if classes are numbers.
+    picks : str | list | slice | None
+        The channels to use. By default the good EEG channels.
+    verbose : bool | str | int | None
+        Whether long work shows its progress. By default MNE's log level decides.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The classes, rest first.
+    estimator_ : classifier
+        The fitted clone. Its own classes are positions in ``classes_``.
+    ch_names_ : list of str
+        The channels used. Later data are matched to them by name.
+    sfreq_ : float
+        The sampling rate seen in ``fit``, in hertz.
+
+    Examples
+    --------
+    >>> train = mi.simulate_recording(random_state=0, n_trials=10, effect=0.8)
+    >>> test = mi.simulate_recording(random_state=1, n_trials=4, effect=0.8)
+    >>> decoder = mi.SlidingWindowDecoder(picks=["C3", "Cz", "C4"])
+    >>> decoder.fit(train, labels={"left": "turn", "right": "go"}).classes_.tolist()
+    ['rest', 'go', 'turn']
+    >>> sorted(decoder.detect(test).count())
+    ['go', 'turn']
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        window: float = 1.0,
+        step: float = 0.125,
+        lag: float = 0.5,
+        smoothing: float = 0.4,
+        threshold: float = 0.6,
+        hysteresis: float = 0.15,
+        dwell: float = 0.5,
+        refractory: float = 2.0,
+        rest_label: str | int | None = None,
+        picks: Picks = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.estimator = estimator
+        self.window = window
+        self.step = step
+        self.lag = lag
+        self.smoothing = smoothing
+        self.threshold = threshold
+        self.hysteresis = hysteresis
+        self.dwell = dwell
+        self.refractory = refractory
+        self.rest_label = rest_label
+        self.picks = picks
+        self.verbose = verbose
+
+    def fit(
+        self,
+        raws: BaseRaw | Sequence[BaseRaw],
+        labels: Mapping[str, Any] | Sequence[str] | None = None,
+    ) -> Self:
+        """Train on windows cut from annotated recordings.
+
+        Parameters
+        ----------
+        raws : Raw | list of Raw
+            Recordings whose annotations last as long as each task.
+        labels : dict | list of str | None
+            Maps an annotation to its class. If one maps to the rest class, all other
+            time is left out; if none does, all other time is rest. A list makes each
+            annotation its own class. By default every annotation is, but for ``rest``
+            and ``T0``.
+
+        Returns
+        -------
+        self
+            The fitted decoder. If fitting fails, it is left as it was.
+        """
+        raws = list(raws) if isinstance(raws, list | tuple) else [raws]
+        if not raws:
+            raise ValueError("Got no recording. Give a Raw or a list of them.")
+        with refitting(self) as twin:
+            twin._fit([open_raw(raw, self) for raw in raws], labels)
+        return self
+
+    def _fit(self, recordings: list[Signals], labels: Any) -> None:
+        first = recordings[0]
+        self.sfreq_ = float(first.sfreq or 0)
+        picks = resolve_picks(self.picks, first.names, first.info)
+        if self.picks is None:
+            bads = {name for r in recordings for name in (r.info or {})["bads"]}
+            picks = [k for k in picks if first.names[k] not in bads] or picks
+        self.ch_names_ = [first.names[k] for k in picks]
+        self.n_window_ = to_samples("window", self.window, self.sfreq_, least=2)
+        self._rule(self._hop() / self.sfreq_)
+        codes = self._settle_classes(recordings, labels)
+        for signals in recordings:
+            check_same_rate(signals.sfreq, self.sfreq_)
+            signals.picks = match_names(self.ch_names_, signals.names)
+            signals.check_values(signals.picks)
+        windows, y = self._training_windows(recordings, codes)
+        estimator = (
+            MotorImageryClassifier() if self.estimator is None else self.estimator
+        )
+        info = mne.pick_info(first.info, picks, verbose=False)
+        info["bads"] = []
+        self.estimator_ = clone_for_arrays(estimator, self.sfreq_, info).fit(windows, y)
+
+    def _settle_classes(self, recordings: list[Signals], labels: Any) -> dict[str, int]:
+        """Set ``classes_``, and map each annotation in use to its position there."""
+        found = {text for r in recordings for _, _, text in annotated_spans(r.raw)}
+        if labels is None:
+            labels = [text for text in found if is_event(text) and not is_rest(text)]
+        if not isinstance(labels, Mapping):
+            labels = {text: text for text in np.atleast_1d(labels).tolist()}
+        if missing := [text for text in labels if text not in found]:
+            raise ValueError(
+                f"No annotation is called {missing}; the recordings have "
+                f"{sorted(found)}. Use those names in labels."
+            )
+        rest = self.rest_label
+        if rest is None:
+            rest = "rest" if any(isinstance(c, str) for c in labels.values()) else 0
+        tasks = sorted({c for c in labels.values() if c != rest}, key=str)
+        if not tasks:
+            raise ValueError(
+                f"There is no class besides rest; the annotations are {sorted(found)}. "
+                "Annotate the tasks, and name them in labels."
+            )
+        classes = [rest, *tasks]
+        mixed = len({isinstance(c, str) for c in classes}) > 1
+        self.classes_ = np.array(classes, dtype=object if mixed else None)
+        return {text: classes.index(c) for text, c in labels.items()}
+
+    def _training_windows(
+        self, recordings: list[Signals], codes: dict[str, int]
+    ) -> tuple[Array, Array]:
+        lag = min(
+            round(check_number("lag", self.lag) * self.sfreq_), self.n_window_ - 1
+        )
+        rows = []
+        for index, signals in enumerate(recordings):
+            truth = np.full(signals.n_times, _UNUSED if 0 in codes.values() else 0)
+            # Tasks are written last, so they win over a rest that overlaps them.
+            marked = [
+                (codes[t], a, b)
+                for a, b, t in annotated_spans(signals.raw)
+                if t in codes
+            ]
+            for code, start, stop in sorted(marked):
+                truth[start:stop] = code
+            for start, stop in signals.long_spans(self.n_window_, "one window", ""):
+                ends = range(start + self.n_window_, stop + 1, self._hop())
+                rows += [(index, end, truth[end - 1 - lag]) for end in ends]
+        table, kept = np.array(rows), []
+        for code, name in enumerate(self.classes_.tolist()):
+            own = np.flatnonzero(table[:, 2] == code)
+            if not len(own):
+                raise ValueError(
+                    f"No window has the class {name!r}. Annotations must last as long "
+                    "as the task (see Annotations.set_durations) and leave some rest."
+                )
+            kept.append(own[:: ceil(len(own) / _MAX_PER_CLASS)])
+        table = table[np.sort(np.concatenate(kept))]
+        windows = np.empty((len(table), len(self.ch_names_), self.n_window_))
+        for window, (index, end, _) in zip(windows, table.tolist(), strict=True):
+            signals = recordings[index]
+            window[:] = signals.read(signals.picks, span=(end - self.n_window_, end))[0]
+        alive = np.ptp(windows, axis=-1).any(axis=1)
+        return windows[alive], table[alive, 2]
+
+    def _hop(self) -> int:
+        return to_samples("step", self.step, self.sfreq_)
+
+    def _scorer(self, info: mne.Info) -> "_WindowScorer":
+        check_is_fitted(self)
+        check_same_rate(info["sfreq"], self.sfreq_)
+        return _WindowScorer(self, match_names(self.ch_names_, info.ch_names))
+
+    def _rule(self, step: float) -> EpisodeRule:
+        check_number("smoothing", self.smoothing)
+        on = check_number("threshold", self.threshold, 0, 1)
+        return EpisodeRule(
+            on,
+            max(0, on - check_number("hysteresis", self.hysteresis)),
+            1 + ceil(check_number("dwell", self.dwell) / step - 1e-9),
+            ceil(check_number("refractory", self.refractory) / step - 1e-9),
+        )
+
+    def _labels(self) -> Array:
+        return self.classes_
+
+    def _describe(self, state: int) -> str:
+        return str(self.classes_[state])
+
+
+class _WindowScorer:
+    def __init__(self, decoder: SlidingWindowDecoder, picks: list[int]) -> None:
+        self.picks, self.hop = picks, decoder._hop()
+        self._length, sfreq = decoder.n_window_, decoder.sfreq_
+        self.delay = min(decoder.lag, decoder.window) + decoder.smoothing
+        self.warmup = ceil(self._length / self.hop) * self.hop / sfreq
+        self._estimator, self._n_classes = decoder.estimator_, len(decoder.classes_)
+        smoothing = decoder.smoothing * sfreq / self.hop
+        self._keep = exp(-1 / smoothing) if smoothing > 0 else 0.0
+        self._windows = TrailingWindows(len(picks), self._length, self.hop)
+        self.restart()
+
+    def restart(self) -> None:
+        self._windows.restart()
+        self._smoothed, self._filled = np.zeros(self._n_classes), 0.0
+
+    def push(self, x: Array) -> Array:
+        windows = self._windows.push(x)
+        out = np.full((len(windows), self._n_classes), np.nan)
+        full = [
+            k for k, window in enumerate(windows) if window.shape[1] == self._length
+        ]
+        for batch in slices(len(full), len(x) * self._length, 16 * BLOCK_SIZE):
+            found = self._probabilities(np.array([windows[k] for k in full[batch]]))
+            for k, row in zip(full[batch], found, strict=True):
+                self._smoothed = self._keep * self._smoothed + row
+                self._filled = self._keep * self._filled + 1
+                out[k] = self._smoothed / self._filled
+        return out[:, 1:]
+
+    def _probabilities(self, windows: Array) -> Array:
+        model = self._estimator
+        if hasattr(model, "predict_proba"):
+            return model.predict_proba(windows)
+        if not hasattr(model, "decision_function"):
+            return np.eye(self._n_classes)[model.predict(windows)]
+        margins = model.decision_function(windows)
+        if margins.ndim == 1:
+            return expit(np.outer(margins, [-1, 1]))
+        return softmax(margins, axis=1)

@@ -1,0 +1,238 @@
+"""The stream that all continuous decoders run on, live or offline."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import mne
+import numpy as np
+
+from .._inputs.chunks import check_chunk, warn_of_dropout
+from .._inputs.spans import runs
+from ..dsp._common import Array
+from ._episodes import EpisodeRule
+
+# Many files end in a fraction of a second of padding, which is not worth a warning.
+_FLAT_WARNING_SECONDS = 1.0
+
+
+class Scorer(Protocol):
+    """Turns whole steps of ``hop`` samples into evidence."""
+
+    picks: list[int]
+    hop: int
+    delay: float
+    warmup: float
+
+    def push(self, x: Array) -> Array:
+        """Return steps x classes for the picked channels; NaN while warming up."""
+
+    def restart(self) -> None:
+        """Forget the samples before a gap."""
+
+
+class Command(NamedTuple):
+    """The start of an episode.
+
+    Attributes
+    ----------
+    time : float
+        When it was decided, in seconds from the stream's first sample.
+    label : int | str
+        The class.
+    score : float
+        The decoder's score at that moment.
+
+    Examples
+    --------
+    >>> mi.Command(time=12.5, label="left", score=0.9).label
+    'left'
+    """
+
+    time: float
+    label: Any
+    score: float
+
+
+@dataclass(frozen=True)
+class StreamOutput:
+    """What :meth:`DecoderStream.push` returns. It unpacks as ``score, label``.
+
+    Attributes
+    ----------
+    score : ndarray of shape (n_samples,)
+        As from ``decision_function``; 0 where ``valid`` is false.
+    label : ndarray of shape (n_samples,)
+        As from ``predict``; rest where ``valid`` is false.
+    valid : ndarray of bool, shape (n_samples,)
+        False during the warm-up and in dropouts.
+    commands : list of Command
+        The episodes that began in this chunk.
+
+    Examples
+    --------
+    >>> raw = mi.simulate_recording(random_state=0, n_trials=2)
+    >>> out = mi.ImageryDetector().stream(raw.info).push(raw.get_data(stop=500))
+    >>> print(out.score.shape, out.valid[0], out.valid[-1])
+    (500,) False True
+    """
+
+    score: Array
+    label: Array
+    valid: Array
+    commands: list[Command]
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.score, self.label))
+
+
+class DecoderStream:
+    """A decoder running on samples as they arrive. Made by the decoder's ``stream``.
+
+    The results equal the decoder's causal offline ones, whatever the chunk size, and
+    the memory in use does not grow.
+
+    Attributes
+    ----------
+    delay : float
+        About how many seconds the score lags the EEG it describes. A command comes
+        later still, by the decoder's dwell time or minimum duration.
+    warmup : float
+        The seconds before the first valid score, at the start and after a dropout.
+    n_dropouts : int
+        How many dropouts there have been.
+
+    Examples
+    --------
+    >>> raw = mi.simulate_recording(random_state=0, n_trials=4, effect=0.8)
+    >>> commands = []
+    >>> stream = mi.ImageryDetector().stream(raw.info, callback=commands.append)
+    >>> for chunk in np.array_split(raw.get_data(), 400, axis=1):
+    ...     score, label = stream.push(chunk)
+    >>> len(commands) == len(mi.ImageryDetector().detect(raw)) > 0
+    True
+    """
+
+    def __init__(
+        self,
+        info: mne.Info,
+        scorer: Scorer,
+        rule: EpisodeRule,
+        labels: Array,
+        callback: Callable[[Command], object] | None = None,
+    ) -> None:
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback={callback!r} must be a function of a Command.")
+        self.delay, self.warmup = scorer.delay, scorer.warmup
+        self.n_dropouts = 0
+        self._sfreq, self._n_channels = info["sfreq"], info["nchan"]
+        self._scorer, self._rule = scorer, rule
+        self._labels, self._callback = labels, callback
+        self._pending = np.empty((len(scorer.picks), 0))
+        self._score, self._state = np.nan, 0
+        self._n_seen = self._n_lost = 0
+        self._was_flat = False
+
+    def push(self, chunk: Array) -> StreamOutput:
+        """Decode the next samples, and hand any commands to the callback.
+
+        A chunk with NaN or infinity is a dropout: it warns, ends any episode and gives
+        no command. So is a stretch in which no channel changes, which warns once it has
+        lasted a second. For samples that never arrived, push NaN in their place.
+
+        Parameters
+        ----------
+        chunk : ndarray of shape (n_channels, n_samples)
+            The next samples of every channel in ``info``, in any one unit.
+
+        Returns
+        -------
+        StreamOutput
+            The score and label of each sample pushed.
+        """
+        x = check_chunk(chunk, self._n_channels)[self._scorer.picks]
+        first, before = self._n_seen, self._state
+        if np.isfinite(x).all():
+            scores, states = self._advance(x)
+        else:
+            scores, states = np.full(x.shape[1], np.nan), np.zeros(x.shape[1], int)
+            is_new = not self._n_lost
+            self._skip(x.shape[1])
+            if is_new:
+                warn_of_dropout("NaN or infinity", first / self._sfreq)
+        labels = self._labels[states]
+        starts = np.flatnonzero((states != np.r_[before, states[:-1]]) & (states > 0))
+        commands = [
+            Command((first + k) / self._sfreq, labels.item(k), scores.item(k))
+            for k in starts.tolist()
+        ]
+        if self._callback is not None:
+            for command in commands:
+                self._callback(command)
+        valid = ~np.isnan(scores)
+        return StreamOutput(np.where(valid, scores, 0), labels, valid, commands)
+
+    def _skip(self, n_samples: int) -> None:
+        """Let samples pass that must not be used."""
+        self._lose(n_samples)
+        self._pending = self._pending[:, :0]
+        self._score, self._state = np.nan, 0
+        self._n_seen += n_samples
+
+    def _lose(self, n_samples: int) -> None:
+        hop, before = self._scorer.hop, self._n_lost
+        self.n_dropouts += not before
+        self._n_lost += n_samples
+        self._scorer.restart()
+        self._rule.interrupt(self._n_lost // hop - before // hop)
+
+    def _advance(self, x: Array) -> tuple[Array, Array]:
+        """Return the score and the state of each sample, held from step to step."""
+        hop, n_held = self._scorer.hop, self._pending.shape[1]
+        data = np.hstack([self._pending, x])
+        n_steps = data.shape[1] // hop
+        scores = np.r_[self._score, np.full(n_steps, np.nan)]
+        states = np.r_[self._state, np.zeros(n_steps, int)]
+        lost = self._flat_steps(data[:, : n_steps * hop].reshape(len(x), n_steps, hop))
+        for start, stop in runs(lost):
+            if lost[start]:
+                before = self._n_lost
+                self._lose((stop - start) * hop)
+                if before < _FLAT_WARNING_SECONDS * self._sfreq + hop <= self._n_lost:
+                    began = self._n_seen - n_held + start * hop - before
+                    warn_of_dropout("no change", began / self._sfreq)
+                continue
+            self._n_lost = 0
+            evidence = self._scorer.push(data[:, start * hop : stop * hop])
+            scores[start + 1 : stop + 1] = evidence.sum(axis=1)
+            states[start + 1 : stop + 1] = self._rule.run(evidence)
+        self._pending = data[:, n_steps * hop :].copy()
+        self._score, self._state = scores[-1], states[-1]
+        self._n_seen += x.shape[1]
+        latest = np.arange(n_held + 1, data.shape[1] + 1) // hop
+        return scores[latest], states[latest]
+
+    def _flat_steps(self, steps: Array) -> Array:
+        """Mark the steps where nothing changes, and the next, which has the jump back."""
+        flat = np.r_[self._was_flat, (steps == steps[..., :1]).all(axis=(0, 2))]
+        self._was_flat = flat[-1]
+        return flat[1:] | flat[:-1]
+
+
+class TrailingWindows:
+    """Keeps the last samples of a stream, and cuts the window that ends at each step."""
+
+    def __init__(self, n_channels: int, length: int, hop: int) -> None:
+        self._length, self._hop = length, hop
+        self._past = np.empty((n_channels, 0))
+
+    def restart(self) -> None:
+        """Forget the past."""
+        self._past = self._past[:, :0]
+
+    def push(self, x: Array) -> list[Array]:
+        """Return a window for each step in ``x``; the first ones are shorter."""
+        data = np.hstack([self._past, x])
+        ends = range(self._past.shape[1] + self._hop, data.shape[1] + 1, self._hop)
+        self._past = data[:, -self._length :].copy()
+        return [data[:, max(0, end - self._length) : end] for end in ends]
