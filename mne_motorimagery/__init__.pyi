@@ -24,3 +24,10 @@ from .detection._sliding import SlidingWindowDecoder as SlidingWindowDecoder
 from .detection._stream import Command as Command
 from .detection._stream import DecoderStream as DecoderStream
 from .detection._stream import StreamOutput as StreamOutput
+from .viz._conditions import plot_code_images as plot_code_images
+from .viz._conditions import plot_dfa as plot_dfa
+from .viz._scalp import plot_scalp_map as plot_scalp_map
+from .viz._scalp import plot_tfr_change as plot_tfr_change
+from .viz._time_courses import plot_detection as plot_detection
+from .viz._time_courses import plot_eog_removal as plot_eog_removal
+from .viz._time_courses import plot_skeleton as plot_skeleton

@@ -32,6 +32,8 @@ _FAMILIES = {"covariance": 1.0, "power": 0.25, "dfa": 0.05}
 _SHORTEST_SECONDS = 0.5
 # Added to the whitened covariances, which short trials leave singular.
 _RIDGE = 0.1
+# The more channels, the more of the weakest directions are sensor noise.
+_LOADING_PER_CHANNEL = 0.0015
 
 
 @fill_doc
@@ -238,15 +240,18 @@ def _spanned_space(x: Array) -> Array:
 def _whitener(matrices: Array) -> Array:
     """Return the map under which a typical trial has about the identity covariance."""
     from pyriemann.geometry.base import invsqrtm
-    from pyriemann.geometry.mean import mean_logeuclid
 
-    real, size = matrices.real, matrices.shape[-1]
-    level = np.einsum("nii->n", real) / size
-    floor = 1e-3 * np.median(level[level > 0]) if level.any() else 1.0
-    # pyRiemann has absolute tolerances, so it gets matrices of about unit size.
-    white = invsqrtm(mean_logeuclid(real / floor + np.eye(size)))
-    typical = np.einsum("ij,nji->n", white @ white, real) / size
-    return white / np.sqrt(np.median(typical[typical > 0]) if typical.any() else 1.0)
+    size = matrices.shape[-1]
+    level = np.einsum("nii->n", matrices.real) / size
+    real, level = matrices.real[level > 0], level[level > 0]
+    if not len(real):
+        return np.eye(size)
+    # Every trial counts alike, however strong it is.
+    shape = (real / level[:, np.newaxis, np.newaxis]).mean(axis=0)
+    white = invsqrtm(shape + _LOADING_PER_CHANNEL * size * np.eye(size))
+    return white / np.sqrt(
+        np.median(np.einsum("ij,nji->n", white @ white, real)) / size
+    )
 
 
 def _dfa_scales(n_times: int, sfreq: float) -> Array:

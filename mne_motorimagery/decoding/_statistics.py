@@ -10,19 +10,13 @@ import pandas as pd
 from scipy import stats
 from sklearn.base import clone
 
-from .._inputs.docs import fill_doc
+from .._inputs.conditions import pool_conditions
 from .._inputs.estimator import (
-    FeatureStep,
     TrialEstimator,
-    fit_on_picks,
-    transform_picks,
 )
-from .._inputs.params import check_count, check_number, check_option
-from .._inputs.picks import Picks
+from .._inputs.params import check_number, check_option
 from .._inputs.signals import Data, Signals
 from ..dsp._common import Array
-from ..features._dfa import DFAExponent
-from ._labels import encode_labels
 
 
 def compare_conditions(
@@ -75,7 +69,7 @@ def compare_conditions(
     """
     check_option("correction", correction, ("fdr", "bonferroni"))
     check_number("alpha", alpha, 0, 1, open=True)
-    trials, labels, order = _pool(conditions, y)
+    trials, labels, order = pool_conditions(conditions, y)
     if len(order) < 2:
         raise ValueError(f"Got the condition(s) {order}. Give at least two.")
     step = clone(feature)
@@ -119,33 +113,6 @@ def mann_whitney(a: Array, b: Array) -> tuple[Array, Array, Array]:
     u, p = stats.mannwhitneyu(a, b)
     # A feature that never varies has no p in some versions of SciPy.
     return u, np.nan_to_num(p, nan=1.0), 2 * u / (len(a) * len(b)) - 1
-
-
-def _pool(conditions: Any, y: Any) -> tuple[Any, Array, list[Any]]:
-    """Return all the trials, the condition of each, and the conditions in order."""
-    if isinstance(conditions, Mapping):
-        if y is not None:
-            raise ValueError("The mapping names the conditions already. Leave out y.")
-        parts = [Signals(trials) for trials in conditions.values()]
-        shapes = {(bool(p.epochs), p.n_channels, p.n_times) for p in parts}
-        if len(shapes) != 1 or any(part.raw is not None for part in parts):
-            raise ValueError(
-                "Give every condition as Epochs, or every one as an array, with the "
-                "same channels and length. mne.make_fixed_length_epochs cuts up a Raw."
-            )
-        names = np.array(list(conditions), dtype=object)
-        labels = np.repeat(names, [part.n_trials for part in parts])
-        if parts[0].epochs:
-            return [e for part in parts for e in part.epochs], labels, list(conditions)
-        return np.concatenate([part.array for part in parts]), labels, list(conditions)
-    if y is not None:
-        return conditions, np.asarray(y), np.unique(y).tolist()
-    parts_given = Signals(conditions).epochs
-    if not parts_given:
-        raise ValueError("Only Epochs name their conditions. Give y, or a mapping.")
-    event_names = {code: n for e in parts_given for n, code in e.event_id.items()}
-    found = [event_names[code] for e in parts_given for code in e.events[:, 2]]
-    return parts_given, np.array(found), [n for n in event_names.values() if n in found]
 
 
 def _feature_names(step: Any, count: int) -> list[str]:

@@ -14,7 +14,7 @@ from .._inputs.picks import Picks
 from .._inputs.signals import Signals
 from .._inputs.work import Verbose, progress
 from ..dsp import emd, morlet
-from ..dsp._common import Array, slices
+from ..dsp._common import Array
 from ._base import ContinuousDecoder
 from ._episodes import EpisodeRule
 from ._stream import Command, DecoderStream, TrailingWindows

@@ -25,6 +25,8 @@ from ._stream import TrailingWindows
 # Windows overlap heavily, so more than this of one class add cost and little else.
 _MAX_PER_CLASS = 1000
 _UNUSED = -1
+# Keeps one overconfident window from outweighing its neighbours.
+_DOUBT = 1e-3
 
 
 class SlidingWindowDecoder(ContinuousDecoder):
@@ -50,7 +52,7 @@ class SlidingWindowDecoder(ContinuousDecoder):
     lag : float
         A training window has the class that held this many seconds before its end.
     smoothing : float
-        The time constant in seconds over which probabilities are averaged; 0 for none.
+        The time constant in seconds for averaging log probabilities; 0 for none.
     threshold : float
         The probability above which a class may begin an episode.
     hysteresis : float
@@ -281,10 +283,10 @@ class _WindowScorer:
         ]
         for batch in slices(len(full), len(x) * self._length, 16 * BLOCK_SIZE):
             found = self._probabilities(np.array([windows[k] for k in full[batch]]))
-            for k, row in zip(full[batch], found, strict=True):
+            for k, row in zip(full[batch], np.log(found + _DOUBT), strict=True):
                 self._smoothed = self._keep * self._smoothed + row
                 self._filled = self._keep * self._filled + 1
-                out[k] = self._smoothed / self._filled
+                out[k] = softmax(self._smoothed / self._filled)
         return out[:, 1:]
 
     def _probabilities(self, windows: Array) -> Array:

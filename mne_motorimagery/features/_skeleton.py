@@ -138,7 +138,7 @@ class WaveletSkeleton(FeatureStep):
             self.freqs_ = np.r_[below, grid[grid < self.sfreq_ / 2]]
         else:
             self.freqs_ = np.array(self.freqs, dtype=float).ravel()
-        _check_freqs(self.freqs_, self.sfreq_)
+        check_freqs(self.freqs_, self.sfreq_)
         self._long_spans(signals)
 
     def _long_spans(self, signals: Signals) -> list[Span]:
@@ -241,7 +241,8 @@ def compute_skeleton(
     )
 
 
-def _check_freqs(freqs: Array, sfreq: float) -> None:
+def check_freqs(freqs: Array, sfreq: float) -> None:
+    """Require a rising grid of frequencies, of a size that can be computed."""
     if not 3 <= len(freqs) <= _MAX_FREQS:
         raise ValueError(
             f"Got {len(freqs)} frequencies. Use at least 3; the limit is {_MAX_FREQS}."

@@ -1,0 +1,153 @@
+"""The command line."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import mne
+
+import mne_motorimagery as mi
+
+from ._console import tell
+
+_MODULES = {
+    "analyze": "_analyze",
+    "demo": "_analyze",
+    "detect": "_detect",
+    "stream": "_stream",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return the exit status."""
+    args = _parser().parse_args(argv)
+    logger = logging.getLogger("mne")
+    # MNE would repeat its warnings on standard output, which is for results.
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings(), mne.use_log_level("warning"):
+            warnings.showwarning = lambda text, *_, **__: tell(f"warning: {text}")
+            module = importlib.import_module(f".{_MODULES[args.command]}", __package__)
+            getattr(module, args.command)(args)
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`; Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError) as error:
+        tell(f"mne-motorimagery: error: {error}")
+        return 1
+    except KeyboardInterrupt:
+        tell("Interrupted.")
+        return 130
+    finally:
+        logger.disabled = was_disabled
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="mne-motorimagery", description="Score and detect motor imagery in EEG."
+    )
+    parser.add_argument("--version", action="version", version=mi.__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=text, description=text, allow_abbrev=False
+        )
+
+    analyze = command("analyze", "cross-validate the methods on your recordings")
+    analyze.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE", help="anything that MNE reads"
+    )
+    analyze.add_argument(
+        "--events",
+        nargs="+",
+        action="extend",
+        metavar="EVENT=CLASS",
+        help="annotations or trigger codes and their classes, such as T1=left T2=right "
+        "(default: every event is a class)",
+    )
+    demo = command("demo", "the same on a simulated recording, offline")
+    for sub in (analyze, demo):
+        for flag, default, edge in (("--tmin", 0.5, "start"), ("--tmax", 3.5, "end")):
+            text = f"{edge} of a trial, in seconds after its cue (default: {default})"
+            sub.add_argument(flag, type=_finite, default=default, help=text)
+        sub.add_argument(
+            "--out", type=Path, default="report.html", help="default: report.html"
+        )
+        sub.add_argument("--json", type=Path, help="also write the scores to this file")
+
+    detect = command("detect", "write a recording's imagery episodes as annotations")
+    detect.add_argument(
+        "file", type=Path, metavar="FILE", help="anything that MNE reads"
+    )
+    detect.add_argument(
+        "--out",
+        type=Path,
+        help="*-annot.fif, *.txt or *.csv (default: FILE-annot.fif here)",
+    )
+    for sub in (analyze, demo, detect):
+        sub.add_argument(
+            "--overwrite", action="store_true", help="replace existing files"
+        )
+
+    stream = command(
+        "stream", "print imagery episodes as JSON lines, as samples arrive"
+    )
+    stream.add_argument("name", nargs="?", metavar="NAME", help="an LSL stream of EEG")
+    stream.add_argument("--replay", type=Path, metavar="FILE", help="play this instead")
+    stream.add_argument("--realtime", action="store_true", help="replay at true speed")
+    stream.add_argument(
+        "--markers",
+        metavar="NAME",
+        help="also publish an LSL marker stream of this name",
+    )
+    stream.add_argument(
+        "--timeout",
+        type=_finite,
+        default=5.0,
+        help="seconds to wait for the source, at first and when it is silent (default: 5)",
+    )
+    for sub in (detect, stream):
+        _add_detector_options(sub)
+    return parser
+
+
+def _add_detector_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--method",
+        choices=["imagery", "emd"],
+        default="imagery",
+        help="ImageryDetector (default), or the published EMD rule",
+    )
+    level = parser.add_mutually_exclusive_group()
+    level.add_argument(
+        "--threshold", type=_finite, help="the score that starts an episode"
+    )
+    level.add_argument(
+        "--rest",
+        type=Path,
+        metavar="FILE",
+        help="set the threshold from this rest recording",
+    )
+    parser.add_argument(
+        "--false-alarms",
+        type=_finite,
+        default=1.0,
+        metavar="RATE",
+        help="false alarms a minute to allow in --rest (default: 1)",
+    )
+
+
+def _finite(text: str) -> float:
+    try:
+        if abs(number := float(text)) < 1e9:
+            return number
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a usable number")

@@ -1,0 +1,14 @@
+"""Text for the terminal."""
+
+import sys
+
+
+def one_line(text: object) -> str:
+    """Flatten text, so that a name from a file cannot break a line or steer a terminal."""
+    flat = " ".join(str(text).split())
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in flat)
+
+
+def tell(text: object) -> None:
+    """Print progress or a problem, apart from the results."""
+    print(one_line(text), file=sys.stderr, flush=True)

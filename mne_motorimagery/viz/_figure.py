@@ -1,0 +1,101 @@
+"""What all figures share: panels, colours, plain text and cues."""
+
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+
+from .._inputs.spans import annotated_spans, is_event, is_rest
+from ..channels._montage import has_position
+from ..dsp._common import Span
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#999999"
+
+
+def colour(index: int) -> str:
+    """Return the colour of the n-th line or class."""
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def plain(text: object) -> str:
+    """Keep matplotlib from reading a name as mathematics or as a hidden label."""
+    text = str(text).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def panels(
+    axes: Any, count: int, size: tuple[float, float], **options: Any
+) -> tuple[Any, list["Axes"]]:
+    """Return a figure and its panels: the given ones, or new ones in a column."""
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        options = {"nrows": count, "sharex": True} | options
+        _, axes = plt.subplots(figsize=size, layout="constrained", **options)
+    found = list(np.ravel(axes))
+    if len(found) != count:
+        raise ValueError(f"This figure has {count} panel(s); got {len(found)} axes.")
+    return found[0].figure, found
+
+
+def finish(figure: Any, show: bool) -> Any:
+    """Show the figure if asked, and if there is a screen to show it on."""
+    import matplotlib.pyplot as plt
+
+    if show and plt.get_backend().lower() != "agg":
+        plt.show()
+    return figure
+
+
+def time_span(times: np.ndarray, start: float, duration: float | None) -> Span:
+    """Return the indices of the times to draw."""
+    stop = np.inf if duration is None else start + duration
+    first, last = np.searchsorted(times, [start, stop]).tolist()
+    if last - first < 2:
+        raise ValueError(
+            f"start={start:g} s and duration={duration} show nothing; the data run from "
+            f"{times[0]:g} to {times[-1]:g} s."
+        )
+    return first, last
+
+
+def shade_tasks(axes: list["Axes"], raw: BaseRaw) -> None:
+    """Shade and name the annotated tasks in the time range that is drawn."""
+    left, right = axes[0].get_xlim()
+    sfreq = raw.info["sfreq"]
+    for start, stop, text in annotated_spans(raw):
+        if (
+            is_event(text)
+            and not is_rest(text)
+            and left <= stop / sfreq
+            and start / sfreq < right
+        ):
+            for ax in axes:
+                ax.axvspan(start / sfreq, stop / sfreq, color="0.9", zorder=0)
+            if start / sfreq >= left:
+                axes[0].annotate(
+                    plain(text),
+                    (start / sfreq, 1),
+                    xycoords=("data", "axes fraction"),
+                    va="bottom",
+                    fontsize="small",
+                )
+    axes[0].set_xlim(left, right)
+
+
+def located(info: mne.Info, names: list[str], least: int) -> list[int]:
+    """Return the positions in ``names`` of the channels that have a place on the scalp."""
+    placed = {ch["ch_name"] for ch in info["chs"] if has_position(ch)}
+    found = [k for k, name in enumerate(names) if name in placed]
+    if len(found) < least:
+        raise ValueError(
+            f"This figure needs the positions of at least {least} channel(s), and has "
+            f"{len(found)}. Call standardize_montage or set_montage first."
+        )
+    return found

@@ -1,0 +1,237 @@
+"""Figures with time along the bottom."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from mne.io import BaseRaw
+
+from .._inputs.docs import fill_doc
+from .._inputs.picks import Picks, channel_index, match_names, resolve_picks
+from ..features._skeleton import Skeleton
+from ._figure import GREY, colour, finish, panels, plain, shade_tasks, time_span
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEGEND: dict[str, Any] = {
+    "loc": "center left",
+    "bbox_to_anchor": (1, 0.5),
+    "frameon": False,
+}
+
+
+@fill_doc
+def plot_eog_removal(
+    before: BaseRaw,
+    after: BaseRaw,
+    *,
+    picks: Picks = None,
+    start: float = 0.0,
+    duration: float | None = 10.0,
+    axes: Any = None,
+    show: bool = True,
+) -> "Figure":
+    """Draw the EEG before and after eye-artifact removal, above the EOG.
+
+    Parameters
+    ----------
+    before, after : Raw
+        The recording and its cleaned copy.
+    picks : str | list | None
+        The EEG channels, a panel each. By default the three that changed most. A last
+        panel holds the EOG channels, if there are any.
+    start, duration : float
+        The time to draw, in seconds.
+    %(axes)s
+
+    Returns
+    -------
+    %(figure)s
+
+    Examples
+    --------
+    >>> raw = mi.simulate_recording(random_state=0, n_trials=2)
+    >>> figure = mi.plot_eog_removal(raw, mi.EOGGramSchmidt().apply(raw), show=False)
+    """
+    if before.n_times != after.n_times:
+        raise ValueError("before and after differ in length. Give the same recording.")
+    first, last = time_span(before.times, start, duration)
+    times = before.times[first:last]
+    names = [
+        after.ch_names[k] for k in resolve_picks(picks, after.ch_names, after.info)
+    ]
+    old, new = (
+        1e6 * raw.get_data(match_names(names, raw.ch_names), first, last)
+        for raw in (before, after)
+    )
+    rows = np.arange(len(names))
+    if picks is None:
+        rows = np.sort(np.argsort(-(old - new).var(axis=1))[:3])
+    eog = [k for k, kind in enumerate(before.get_channel_types()) if kind == "eog"]
+    count = len(rows) + bool(eog)
+    figure, axes = panels(axes, count, (8, 0.8 + 1.2 * count))
+    for ax, row in zip(axes, rows, strict=False):
+        ax.plot(times, old[row], color=GREY, linewidth=0.8, label="before")
+        ax.plot(times, new[row], color=colour(0), linewidth=0.8, label="after")
+        ax.set_ylabel(f"{plain(names[row])} (µV)")
+    axes[0].legend(**_LEGEND)
+    for k, channel in enumerate(eog, start=1):
+        trace = 1e6 * before.get_data([channel], first, last)[0]
+        name = plain(before.ch_names[channel])
+        axes[-1].plot(times, trace, color=colour(k), linewidth=0.8, label=name)
+    if eog:
+        axes[-1].set_ylabel("EOG (µV)")
+        axes[-1].legend(**_LEGEND)
+    for ax in axes:
+        ax.set_xlim(times[0], times[-1])
+    axes[-1].set_xlabel("Time (s)")
+    return finish(figure, show)
+
+
+@fill_doc
+def plot_skeleton(
+    skeleton: Skeleton,
+    *,
+    cues: BaseRaw | None = None,
+    picks: Picks = None,
+    trial: int = 0,
+    start: float | None = None,
+    duration: float | None = None,
+    axes: Any = None,
+    show: bool = True,
+) -> "Figure":
+    """Draw the ridges over time, the strongest coloured by the band it lies in.
+
+    Parameters
+    ----------
+    skeleton : Skeleton
+        From :func:`compute_skeleton`.
+    cues : Raw | None
+        The recording it came from, whose annotated tasks are shaded. For Epochs, the
+        cue at time 0 is marked without it.
+    picks : str | list | None
+        The channels, a panel each. By default the first four.
+    trial : int
+        Which trial.
+    start, duration : float | None
+        The time to draw, in seconds. By default all of it.
+    %(axes)s
+
+    Returns
+    -------
+    %(figure)s
+
+    Examples
+    --------
+    >>> raw = mi.simulate_recording(random_state=0, n_trials=2)
+    >>> skeleton = mi.compute_skeleton(raw, picks="C3", decim=5)
+    >>> figure = mi.plot_skeleton(skeleton, cues=raw, show=False)
+    """
+    rows = resolve_picks(slice(4) if picks is None else picks, skeleton.ch_names, None)
+    if trial not in range(len(skeleton.ridges)):
+        raise ValueError(
+            f"trial={trial!r}, but there are {len(skeleton.ridges)} trials."
+        )
+    start = skeleton.times[0] if start is None else start
+    shown = slice(*time_span(skeleton.times, start, duration))
+    times = skeleton.times[shown]
+    figure, axes = panels(axes, len(rows), (8, 0.9 + 1.9 * len(rows)), sharey=True)
+    groups = [(k, plain(name), colour(k)) for k, name in enumerate(skeleton.bands)]
+    for ax, row in zip(axes, rows, strict=True):
+        strongest, second = skeleton.ridges[trial, row, :, shown]
+        ax.scatter(times, second, 2, "0.7", linewidths=0, label="second ridge")
+        for band, name, shade in [*groups, (-1, "between bands", "black")]:
+            own = skeleton.dominant[trial, row, shown] == band
+            ax.scatter(times[own], strongest[own], 5, shade, linewidths=0, label=name)
+        if times[0] < 0 < times[-1]:
+            ax.axvline(0, color="black", linestyle="--", linewidth=0.8)
+        ax.set(
+            xlim=times[[0, -1]], ylabel=f"{plain(skeleton.ch_names[row])} ridge (Hz)"
+        )
+    if cues is not None:
+        shade_tasks(axes, cues)
+    axes[0].legend(markerscale=3, **_LEGEND)
+    axes[-1].set_xlabel("Time (s)")
+    return finish(figure, show)
+
+
+@fill_doc
+def plot_detection(
+    detector: Any,
+    raw: BaseRaw,
+    *,
+    channel: str | None = None,
+    start: float = 0.0,
+    duration: float | None = 60.0,
+    axes: Any = None,
+    show: bool = True,
+) -> "Figure":
+    """Draw a detector's stages in stacked panels, against the annotated tasks.
+
+    :class:`EMDImageryDetector` has five: EEG, band amplitudes, modes, derivatives and
+    decision. The other decoders have three: EEG, score and decision.
+
+    Parameters
+    ----------
+    detector : ImageryDetector | EMDImageryDetector | SlidingWindowDecoder
+        The detector, which is run on the whole recording.
+    raw : Raw
+        The recording. Its annotated tasks are shaded.
+    channel : str | None
+        The EEG channel in the top panel. By default C3, or else the first.
+    start, duration : float
+        The time to draw, in seconds.
+    %(axes)s
+
+    Returns
+    -------
+    %(figure)s
+
+    Examples
+    --------
+    >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
+    >>> len(mi.plot_detection(mi.EMDImageryDetector(), raw, show=False).axes)
+    5
+    """
+    shown = slice(*time_span(raw.times, start, duration))
+    if channel is None:
+        first = resolve_picks(None, raw.ch_names, raw.info)[0]
+        channel = "C3" if "C3" in raw.ch_names else raw.ch_names[first]
+    eeg = raw.get_data([channel_index(channel, raw.ch_names)])[0]
+    traces = {f"{plain(channel)} (µV)": {"": 1e6 * eeg}}
+    if hasattr(detector, "compute_stages"):
+        stages = detector.compute_stages(raw)
+        for stage, unit in (("amplitude", ""), ("mode", ""), ("derivative", "/s")):
+            traces[f"{stage.capitalize()}\n(µV·√Hz{unit})"] = {
+                band: 1e6 * stages.get_data([f"{band}_{stage}"])[0]
+                for band in ("alpha", "delta")
+            }
+        states, names = stages.get_data(["decision"])[0], ["rest", "imagery"]
+    else:
+        scores, states = detector._decode(raw)
+        traces["Score"] = {"": scores}
+        names = ["rest", *map(detector._describe, range(1, len(detector._labels())))]
+    figure, axes = panels(axes, len(traces) + 1, (8, 1.9 + 1.2 * len(traces)))
+    times = raw.times[shown]
+    for ax, (label, lines) in zip(axes, traces.items(), strict=False):
+        for k, (name, line) in enumerate(lines.items()):
+            shade = colour(k) if name else "black"
+            width = 0.4 if ax is axes[0] else 1
+            ax.plot(times, line[shown], color=shade, linewidth=width, label=name)
+        ax.set_ylabel(label)
+    if len(traces) > 2:
+        axes[1].legend(**_LEGEND)
+    else:
+        level = getattr(detector, "threshold_", detector.threshold)
+        axes[1].axhline(level, color=colour(1), linestyle="--", label="threshold")
+        axes[1].legend(**_LEGEND)
+    axes[-1].fill_between(
+        times, states[shown], step="post", color=colour(2), linewidth=0
+    )
+    axes[-1].set_yticks(range(len(names)), [plain(name) for name in names])
+    axes[-1].set(ylabel="Decision", xlabel="Time (s); the tasks are shaded")
+    for ax in axes:
+        ax.set_xlim(times[0], times[-1])
+    shade_tasks(axes, raw)
+    figure.align_ylabels(axes)
+    return finish(figure, show)
