@@ -61,6 +61,7 @@ def simulate_recording(
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=10)
     >>> raw.annotations.count()
     {'left': 5, 'rest': 11, 'right': 5}

@@ -95,7 +95,7 @@ class TrialEstimator(BaseEstimator):
         self.ch_names_ = [signals.names[k] for k in self._choose_channels(signals)]
         self.input_names_ = signals.names
         self.input_is_named_ = signals.info is not None
-        self.n_features_in_ = _width(signals)
+        self.n_features_in_ = signals.width
 
     def _open(self, X: Data) -> Signals:
         check_is_fitted(self)
@@ -104,11 +104,9 @@ class TrialEstimator(BaseEstimator):
         signals.sfreq = self.sfreq_
         if signals.info is None or not self.input_is_named_:
             n_fitted = len(self.input_names_)
-            if signals.n_channels != n_fitted or (
-                signals.is_2d and self.n_features_in_ != _width(signals)
-            ):
+            if (signals.n_channels, signals.width) != (n_fitted, self.n_features_in_):
                 raise ValueError(
-                    f"X has {_width(signals)} features, but {type(self).__name__} is "
+                    f"X has {signals.width} features, but {type(self).__name__} is "
                     f"expecting {self.n_features_in_} features as input. Without "
                     f"names, give the same {n_fitted} channel(s) as in fit, in the "
                     "same order and shape."
@@ -285,7 +283,3 @@ def _name_first_steps(step: Any, info: mne.Info | None) -> None:
             _name_first_steps(stage, info)
             if not isinstance(stage, Transformer) or isinstance(stage, FeatureStep):
                 break
-
-
-def _width(signals: Signals) -> int:
-    return signals.n_times if signals.is_2d else signals.n_channels

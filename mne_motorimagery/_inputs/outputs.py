@@ -1,6 +1,7 @@
 """Results in the kind of container that the input came in."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -11,7 +12,7 @@ from ..dsp._common import Array
 from .signals import Signals, as_index
 from .spans import portable_annotations
 
-Signal = BaseRaw | BaseEpochs | Array
+Signal: TypeAlias = BaseRaw | BaseEpochs | Array
 
 
 class SignalCopy:
@@ -23,7 +24,7 @@ class SignalCopy:
         if signals.raw is not None:
             self.result = signals.raw.copy().load_data(verbose=False)
         elif signals.epochs:
-            joined = _join(signals.epochs)
+            joined = _join(signals)
             self.result, self._array = joined, joined.get_data(copy=False)
             self._array[:] = signals.array
         else:
@@ -56,8 +57,7 @@ def wrap_courses(signals: Signals, courses: Array, names: list[str]) -> Signal:
         return courses
     source = signals.raw
     if source is None:
-        epochs = signals.epochs
-        source = epochs[0] if len(epochs) == 1 else _join(epochs)
+        source = signals.epochs[0] if len(signals.epochs) == 1 else _join(signals)
     triggers = trigger_channels(signals)
     info = mne.create_info(
         names + [signals.names[k] for k in triggers],
@@ -86,10 +86,15 @@ def wrap_courses(signals: Signals, courses: Array, names: list[str]) -> Signal:
     return out.set_annotations(portable_annotations(source), verbose="error")
 
 
-def _join(parts: list[BaseEpochs]) -> BaseEpochs:
+def _join(signals: Signals) -> BaseEpochs:
     """Make one new Epochs of several, keeping their event times where that can be."""
+    parts, bads = list(signals.epochs), (signals.info or {})["bads"]
     if len(parts) == 1:
         return parts[0].copy()
+    for k, part in enumerate(parts):
+        if part.info["bads"] != bads:
+            parts[k] = part.copy()
+            parts[k].info["bads"] = list(bads)
     samples = np.concatenate([part.events[:, 0] for part in parts])
     distinct = len(np.unique(samples)) == len(samples)
     joined = mne.concatenate_epochs(

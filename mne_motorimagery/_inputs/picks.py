@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Integral
+from typing import Any
 
 import mne
 import numpy as np
@@ -36,13 +37,13 @@ def resolve_picks(picks: Picks, names: list[str], info: mne.Info | None) -> list
     return list(dict.fromkeys(found))
 
 
-def channel_index(channel: object, names: list[str]) -> int:
+def channel_index(channel: Any, names: list[str]) -> int:
     """Find one channel, given its name or index."""
     if isinstance(channel, str) and channel in names:
         return names.index(channel)
     is_index = isinstance(channel, Integral) and not isinstance(channel, bool)
-    if is_index and channel in range(-len(names), len(names)):
-        return range(-len(names), len(names)).index(channel) % len(names)
+    if is_index and -len(names) <= channel < len(names):
+        return int(channel) % len(names)
     raise ValueError(
         f"There is no channel {channel!r}. Use an index or one of {names}; a plain "
         "array gets its names from info."

@@ -1,7 +1,7 @@
 """One view, trials x channels x times, of every kind of input."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -13,7 +13,7 @@ from ..dsp._common import BLOCK_SIZE, Array, Span, slices
 from .params import check_number, warn
 from .spans import continuous_spans
 
-Data = BaseRaw | BaseEpochs | Sequence[BaseEpochs] | Array
+Data: TypeAlias = BaseRaw | BaseEpochs | Sequence[BaseEpochs] | Array
 
 # Each read of a file passes over all of it, so a lazy Raw is read in few, large parts.
 _FILE_PASSES = 8
@@ -43,6 +43,8 @@ class Signals:
             self.array = self._to_array(X)
             shape = self.array.shape
         self.n_trials, self.n_channels, self.n_times = shape
+        # What sklearn counts as features: the length of the second axis.
+        self.width = self.n_times if self.is_2d else self.n_channels
         self.names = self._channel_names()
         self.sfreq = _agreed_rate(self.info, info, sfreq)
         self.picks = list(range(self.n_channels))
@@ -106,7 +108,7 @@ class Signals:
                     np.maximum(high[trials], x.max(axis=-1), out=high[trials])
                     if not np.isfinite([low[trials], high[trials]]).all():
                         raise self._not_finite(x, channels, trials.start, span[0])
-        if len(flat := np.flatnonzero((low == high).any(axis=0))):
+        if flat := np.flatnonzero((low == high).any(axis=0)).tolist():
             n_flat = (low == high).any(axis=1).sum()
             where = f" in {n_flat} of {self.n_trials} trials" * (self.raw is None)
             warn(
@@ -201,7 +203,7 @@ def _loaded_alike(parts: list[Any]) -> list[BaseEpochs]:
     for index, part in enumerate(parts):
         if not isinstance(part, BaseEpochs):
             raise TypeError(
-                f"Item {index} of the list is a {type(part).__name__}. Give only Epochs."
+                f"Item {index} is a {type(part).__name__}. List only Epochs."
             )
         if not part.preload and len(part.events):
             # Loading drops rejected trials in place.

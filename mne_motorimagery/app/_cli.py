@@ -111,7 +111,7 @@ def _parser() -> argparse.ArgumentParser:
         "--timeout",
         type=_finite,
         default=5.0,
-        help="seconds to wait for the source, at first and when it is silent (default: 5)",
+        help="seconds to wait for an absent or silent source (default: 5)",
     )
     for sub in (detect, stream):
         _add_detector_options(sub)

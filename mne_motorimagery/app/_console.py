@@ -4,7 +4,7 @@ import sys
 
 
 def one_line(text: object) -> str:
-    """Flatten text, so that a name from a file cannot break a line or steer a terminal."""
+    """Flatten text, so that a name cannot break a line or steer a terminal."""
     flat = " ".join(str(text).split())
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in flat)
 

@@ -27,7 +27,7 @@ DETECTORS: dict[str, Any] = {
 
 
 def with_tasks(raw: BaseRaw, study: Study) -> BaseRaw:
-    """Copy a recording, keeping bad spans and the tasks, which get their class's name."""
+    """Copy a recording, keeping its bad spans, and its tasks named by class."""
     marked = raw.copy()
     notes = marked.annotations
     tasks = {

@@ -47,7 +47,7 @@ class Score:
 
 
 def evaluate(study: Study) -> dict[str, Score]:
-    """Score each method on the same folds; one that cannot run is left out, with a word."""
+    """Score each method on the same folds; warn of any that cannot run."""
     scores, failure = {}, None
     methods = _methods(study)
     for count, (name, (model, data)) in enumerate(methods.items(), start=1):

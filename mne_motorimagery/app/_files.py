@@ -75,7 +75,7 @@ def written_whole(path: Path) -> Iterator[Path]:
 
 
 def _length_left_open(path: Path) -> bool:
-    """Tell whether an EDF or BDF header gives -1 records, as some recorders leave it."""
+    """Tell whether an EDF or BDF header gives -1 records, as recorders may leave it."""
     if path.suffix.lower() not in (".edf", ".bdf"):
         return False
     with path.open("rb") as file:

@@ -31,8 +31,8 @@ def build_report(
     report.add_html(
         f"<p>{escape(summary)}</p>{_table(_evaluation.HEADER, rows)}"
         "<p>Figures are the mean and standard deviation over folds. With the held-out "
-        "labels shuffled, ROC-AUC stays under the limit shown 95 times in 100. The best "
-        "of several methods is an optimistic estimate.</p>",
+        "labels shuffled, ROC-AUC stays under the limit shown 95 times in 100. The "
+        "best of several methods is an optimistic estimate.</p>",
         "Scores",
     )
     _add_figure(report, "Scores by fold", "", lambda: _plot_scores(scores))
@@ -121,7 +121,7 @@ def _plot_scores(scores: dict[str, _evaluation.Score]) -> Any:
     ax.set_yticks(range(len(scores)), list(scores))
     ax.set(xlabel="ROC-AUC", xlim=(0, 1.02), ylim=(len(scores) - 0.5, -0.5))
     names = ["mean", "fold", "within chance"]
-    figure.legend([mean, folds, band], names, loc="outside upper right", ncols=3)
+    figure.legend([mean, folds, band[0]], names, loc="outside upper right", ncols=3)
     return figure
 
 

@@ -22,7 +22,7 @@ _LAG_REPORT_INTERVAL = 5.0
 
 
 class Chunk(NamedTuple):
-    """Channels x samples, after ``n_missing`` that never came; ``stamp`` is LSL time."""
+    """Channels x samples, after ``n_missing`` lost ones; ``stamp`` is LSL time."""
 
     data: NDArray
     n_missing: int = 0
@@ -67,8 +67,8 @@ class Live:
         found = self._lsl.resolve_streams(timeout, name=name)
         if len(found) != 1:
             raise ValueError(
-                f"Found {len(found)} LSL streams called {name!r} in {timeout:g} s. Start "
-                "one source of that name, or raise --timeout."
+                f"Found {len(found)} LSL streams called {name!r} in {timeout:g} s. "
+                "Start one source of that name, or raise --timeout."
             )
         if not found[0].sfreq or found[0].dtype == "string":
             raise ValueError(

@@ -25,7 +25,8 @@ def stream(args: Namespace) -> None:
     )
     session = _Session(detector.stream(source.info), source.info["sfreq"], outlet)
     tell(
-        f"Decoding at {source.info['sfreq']:g} Hz; warm-up {session.decoder.warmup:.1f} s, "
+        f"Decoding at {source.info['sfreq']:g} Hz; "
+        f"warm-up {session.decoder.warmup:.1f} s, "
         f"delay {session.decoder.delay:.1f} s. Ctrl-C stops."
     )
     try:

@@ -126,7 +126,7 @@ def _choose_classes(study: Study, wanted: dict[str, str] | None) -> dict[str, st
         raise ValueError(f"No event is called {missing}. Use --events with: {listing}.")
     if len({*wanted.values()}) < 2:
         raise ValueError(
-            f"Scoring needs two classes of at least {_FEWEST_TRIALS} trials. The events "
+            f"Scoring needs two classes of {_FEWEST_TRIALS} or more trials. The events "
             f"are {listing}; choose or merge them with --events."
         )
     return wanted
@@ -134,7 +134,8 @@ def _choose_classes(study: Study, wanted: dict[str, str] | None) -> dict[str, st
 
 def _shared_channels(study: Study) -> list[str]:
     """Return the EEG channels that are good, and not flat, in every recording."""
-    usable, seen = [], {}
+    usable = []
+    seen: dict[str, None] = {}
     for raw in study.recorded.values():
         names = [
             raw.ch_names[k] for k in mne.pick_types(raw.info, eeg=True, exclude=())
@@ -163,8 +164,8 @@ def _clean(
     finite = np.isfinite(clean.get_data()).all(axis=1)
     if not finite.all():
         raise ValueError(
-            f"{name}: channel {clean.ch_names[finite.argmin()]!r} holds NaN or infinity. "
-            "Repair it, or mark it bad."
+            f"{name}: channel {clean.ch_names[finite.argmin()]!r} holds NaN or "
+            "infinity. Repair it, or mark it bad."
         )
     if clean.info["sfreq"] != sfreq:
         study.steps.append(f"{name}: resampled to {sfreq:g} Hz.")
@@ -176,7 +177,7 @@ def _clean(
         study.eog_example = study.eog_example or (before, clean.copy())
         used = " and ".join(" minus ".join(names) for names in remover.references_)
         study.steps.append(
-            f"{name}: removed eye artifacts by Gram-Schmidt in 3 s windows, with {used}."
+            f"{name}: removed eye artifacts (Gram-Schmidt, 3 s windows) with {used}."
         )
     else:
         study.steps.append(f"{name}: no EOG channel, so eye artifacts were left in.")

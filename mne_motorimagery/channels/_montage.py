@@ -38,6 +38,8 @@ def standardize_montage(inst: Inst, *, copy: bool = True) -> Inst:
 
     Examples
     --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
     >>> info = mne.create_info(["EEG Fp1-Ref", "c3..", "T5", "VEOG"], 250.0, "eeg")
     >>> info = mi.standardize_montage(info)
     >>> info.ch_names, info.get_channel_types()
@@ -105,7 +107,9 @@ def _apply(inst: Inst, renames: dict[str, str], types: dict[str, str]) -> Inst:
     inst.set_channel_types(changed, on_unit_change="ignore", verbose=False)
     inst.rename_channels(renames, verbose=False)
     eeg = [info["chs"][k] for k in mne.pick_types(info, eeg=True, exclude=())]
-    placed = {ch["ch_name"]: ch["loc"][:3].copy() for ch in eeg if has_position(ch)}
+    placed: dict = {
+        ch["ch_name"]: ch["loc"][:3].copy() for ch in eeg if has_position(ch)
+    }
     standard = dict(zip(info.ch_names, electrode_names(info.ch_names), strict=True))
     added = {
         name: template_positions()[name]

@@ -38,6 +38,8 @@ def pick_region(info: mne.Info, region: str) -> list[str]:
 
     Examples
     --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
     >>> info = mne.create_info(["Fz", "C3", "Cz", "C4", "Pz"], 250.0, "eeg")
     >>> mi.pick_region(info, "central")
     ['C3', 'Cz', 'C4']

@@ -55,8 +55,12 @@ class CodeImageClassifier(TrialClassifier):
 
     Examples
     --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=10)
-    >>> epochs = mne.Epochs(raw, tmin=0.5, tmax=3.5, baseline=None, preload=True)
+    >>> epochs = mne.Epochs(
+    ...     raw, tmin=0.5, tmax=3.5, baseline=None, preload=True, verbose=False
+    ... )
     >>> model = mi.CodeImageClassifier().fit(epochs, epochs.events[:, 2])
     >>> model.predict_proba(epochs[:2]).shape, model.channel_weights_.shape
     ((2, 3), (19,))

@@ -58,13 +58,14 @@ def make_emg_epochs(
     Returns
     -------
     Epochs
-        All channels, loaded. The event ``reference`` has code 0, and ``active/<channel>``
-        the codes from 1, so ``epochs["active"]`` selects every muscle. The metadata give
-        ``muscle``, ``onset`` (in seconds from the first sample) and the burst's
-        ``duration``.
+        All channels, loaded. The event ``reference`` has code 0, and
+        ``active/<channel>`` the codes from 1, so ``epochs["active"]`` selects every
+        muscle. The metadata give ``muscle``, ``onset`` (in seconds from the first
+        sample) and the burst's ``duration``.
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=6, executed=True)
     >>> epochs = mi.make_emg_epochs(raw)
     >>> epochs.event_id

@@ -72,10 +72,12 @@ class MotorImageryClassifier(TrialClassifier):
 
     Examples
     --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=40, effect=0.6)
     >>> epochs = mne.Epochs(
-    ...     raw, event_id=["left", "right"], tmin=0.5, tmax=3.5, baseline=None
-    ... ).load_data()
+    ...     raw, None, ["left", "right"], 0.5, 3.5, None, preload=True, verbose=False
+    ... )
     >>> y = epochs.events[:, 2]
     >>> model = mi.MotorImageryClassifier().fit(epochs[:30], y[:30])
     >>> model.predict_proba(epochs[30:]).shape

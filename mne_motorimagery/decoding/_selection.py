@@ -44,6 +44,8 @@ class ChannelSelector(FeatureStep):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mne_motorimagery as mi
     >>> trials = np.random.default_rng(0).normal(size=(20, 4, 750))
     >>> trials[10:, 2] = trials[10:, 2].cumsum(axis=-1)
     >>> selector = mi.ChannelSelector(n_channels=1, sfreq=250)

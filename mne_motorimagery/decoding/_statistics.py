@@ -60,6 +60,8 @@ def compare_conditions(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mne_motorimagery as mi
     >>> white = np.random.default_rng(0).normal(size=(20, 1, 750))
     >>> groups = {"white": white[:10], "walk": white[10:].cumsum(axis=-1)}
     >>> table = mi.compare_conditions(mi.DFAExponent(sfreq=250), groups)

@@ -21,7 +21,7 @@ _PIECE_SECONDS = 30
 
 
 class ContinuousDecoder(BaseEstimator):
-    """A decoder of continuous EEG. Offline, it pushes the recording through a stream."""
+    """A decoder of continuous EEG. Offline, it pushes the data through a stream."""
 
     picks: Picks
     verbose: Verbose

@@ -63,6 +63,7 @@ class EMDImageryDetector(ContinuousDecoder):
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
     >>> stages = mi.EMDImageryDetector().compute_stages(raw)
     >>> stages.ch_names[:3], stages.ch_names[-1]
@@ -175,8 +176,8 @@ class EMDImageryDetector(ContinuousDecoder):
                 row[start:stop] = np.interp(np.arange(start, stop), grid, values)
         if n_short:
             warn(
-                f"{n_short} envelope(s) have fewer than {self.mode} modes, so the residue "
-                "is used. Use a longer recording or a lower mode."
+                f"{n_short} envelope(s) have fewer than {self.mode} modes, so the "
+                "residue is used. Use a longer recording or a lower mode."
             )
         return out
 

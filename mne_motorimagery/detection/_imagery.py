@@ -78,6 +78,7 @@ class ImageryDetector(ContinuousDecoder):
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=20, effect=0.8)
     >>> episodes = mi.ImageryDetector().detect(raw)
     >>> scores = mi.score_detections(episodes, raw)
@@ -137,7 +138,7 @@ class ImageryDetector(ContinuousDecoder):
             allowed = rate * len(known) * step / 60
             if 0 < allowed < 0.5:
                 warn(
-                    f"This rest is too short to measure {rate:g} false alarms a minute, "
+                    f"This rest is too short to show {rate:g} false alarms a minute, "
                     f"so the threshold allows none in it. Record {1 / rate:.3g} min."
                 )
             for level in np.linspace(known.max(), np.median(known), 200).tolist():

@@ -71,6 +71,8 @@ def score_detections(
 
     Examples
     --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
     >>> truth = mne.Annotations([10, 30, 70], 4, "left")
     >>> detected = mne.Annotations([11, 31, 50], 2, "imagery")
     >>> scores = mi.score_detections(detected, truth, duration=73.5 + 60)

@@ -81,6 +81,7 @@ class SlidingWindowDecoder(ContinuousDecoder):
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> train = mi.simulate_recording(random_state=0, n_trials=10, effect=0.8)
     >>> test = mi.simulate_recording(random_state=1, n_trials=4, effect=0.8)
     >>> decoder = mi.SlidingWindowDecoder(picks=["C3", "Cz", "C4"])

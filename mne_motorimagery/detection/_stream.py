@@ -45,6 +45,7 @@ class Command(NamedTuple):
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> mi.Command(time=12.5, label="left", score=0.9).label
     'left'
     """
@@ -71,6 +72,7 @@ class StreamOutput:
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=2)
     >>> out = mi.ImageryDetector().stream(raw.info).push(raw.get_data(stop=500))
     >>> print(out.score.shape, out.valid[0], out.valid[-1])
@@ -104,6 +106,8 @@ class DecoderStream:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4, effect=0.8)
     >>> commands = []
     >>> stream = mi.ImageryDetector().stream(raw.info, callback=commands.append)
@@ -213,14 +217,14 @@ class DecoderStream:
         return scores[latest], states[latest]
 
     def _flat_steps(self, steps: Array) -> Array:
-        """Mark the steps where nothing changes, and the next, which has the jump back."""
+        """Mark the steps where nothing changes, and the next, with the jump back."""
         flat = np.r_[self._was_flat, (steps == steps[..., :1]).all(axis=(0, 2))]
         self._was_flat = flat[-1]
         return flat[1:] | flat[:-1]
 
 
 class TrailingWindows:
-    """Keeps the last samples of a stream, and cuts the window that ends at each step."""
+    """Keeps a stream's last samples, and cuts the window that ends at each step."""
 
     def __init__(self, n_channels: int, length: int, hop: int) -> None:
         self._length, self._hop = length, hop

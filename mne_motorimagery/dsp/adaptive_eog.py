@@ -41,10 +41,10 @@ def learn(
     """Return the global coefficients, the average cell, a width and a strength.
 
     Width and strength are those that best predict each cell from the other cells. An
-    infinite strength, which keeps the global fit, wins unless another is clearly better.
+    infinite strength, which keeps the global fit, wins unless clearly beaten.
     """
-    gram = sum(g.sum(axis=(0, 1)) for g, _ in segments)
-    cross = sum(c.sum(axis=(0, 1)) for _, c in segments)
+    gram = np.sum([g.sum(axis=(0, 1)) for g, _ in segments], axis=0)
+    cross = np.sum([c.sum(axis=(0, 1)) for _, c in segments], axis=0)
     coef = np.linalg.pinv(gram, _RCOND, hermitian=True) @ cross
     typical = gram / sum(g.shape[0] * g.shape[1] for g, _ in segments)
     best = 0.0, widths[0], inf

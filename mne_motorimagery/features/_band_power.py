@@ -63,8 +63,10 @@ class MorletBandPower(FeatureStep):
 
     Examples
     --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
-    >>> epochs = mne.Epochs(raw, tmin=0.5, tmax=3.5, baseline=None, event_id="left")
+    >>> epochs = mne.Epochs(raw, None, "left", 0.5, 3.5, None, verbose=False)
     >>> power = mi.MorletBandPower(picks=["C3", "C4"])
     >>> power.fit_transform(epochs).shape
     (2, 6)

@@ -72,6 +72,8 @@ class MultisetCodeImage(FeatureStep):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mne_motorimagery as mi
     >>> trials = np.random.default_rng(0).normal(size=(10, 2, 200))
     >>> images = mi.MultisetCodeImage(sfreq=200).fit_transform(trials)
     >>> print(images.shape, images[0, :25].sum())

@@ -43,6 +43,8 @@ class DFAExponent(FeatureStep):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mne_motorimagery as mi
     >>> noise = np.random.default_rng(0).normal(size=(20, 2, 2500))
     >>> exponents = mi.DFAExponent(sfreq=250).fit_transform(noise)
     >>> print(exponents.shape, exponents.mean().round(1))

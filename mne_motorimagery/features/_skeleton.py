@@ -50,6 +50,8 @@ class Skeleton:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mne_motorimagery as mi
     >>> skeleton = mi.compute_skeleton(np.ones((1, 500)).cumsum(1) % 25, sfreq=250)
     >>> list(skeleton.bands)[skeleton.dominant[0, 0, 250]]
     'alpha'
@@ -101,6 +103,8 @@ class WaveletSkeleton(FeatureStep):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mne_motorimagery as mi
     >>> tone = np.sin(2 * np.pi * 10 * np.arange(750) / 250)
     >>> mi.WaveletSkeleton(sfreq=250).fit_transform([tone]).round(1)
     array([[0., 1., 0.]])
@@ -206,6 +210,8 @@ def compute_skeleton(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mne_motorimagery as mi
     >>> t = np.arange(1000) / 250
     >>> tones = 2 * np.sin(2 * np.pi * 10 * t) + np.sin(2 * np.pi * 20 * t)
     >>> mi.compute_skeleton([tones], sfreq=250).ridges[0, 0, :, 500].round()

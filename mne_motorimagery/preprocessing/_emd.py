@@ -48,6 +48,8 @@ class EMDTrend(Transformer):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mne_motorimagery as mi
     >>> t = np.arange(1000) / 100
     >>> slow, fast = np.sin(2 * np.pi * 0.5 * t), np.sin(2 * np.pi * 8 * t)
     >>> trend = mi.EMDTrend(mode=2, output="trend").fit_transform([slow + fast])

@@ -75,6 +75,7 @@ class EOGGramSchmidt(Transformer):
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
     >>> clean = mi.EOGGramSchmidt(method="adaptive").apply(raw)
     >>> print(clean.get_data("Fp1").std() < 0.6 * raw.get_data("Fp1").std())

@@ -26,6 +26,7 @@ class EOGStream:
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=2)
     >>> stream = mi.EOGGramSchmidt(mode="sliding", window=2.0).stream(raw.info)
     >>> stream.delay

@@ -47,8 +47,12 @@ def plot_dfa(
 
     Examples
     --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
-    >>> epochs = mne.Epochs(raw, tmin=0.5, tmax=3.5, baseline=None, preload=True)
+    >>> epochs = mne.Epochs(
+    ...     raw, tmin=0.5, tmax=3.5, baseline=None, preload=True, verbose=False
+    ... )
     >>> figure = mi.plot_dfa(epochs, picks="C3", show=False)
     """
     trials, labels, order = pool_conditions(conditions)
@@ -107,8 +111,12 @@ def plot_code_images(
 
     Examples
     --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
-    >>> epochs = mne.Epochs(raw, tmin=0.5, tmax=3.5, baseline=None, preload=True)
+    >>> epochs = mne.Epochs(
+    ...     raw, tmin=0.5, tmax=3.5, baseline=None, preload=True, verbose=False
+    ... )
     >>> figure = mi.plot_code_images(epochs, picks=["C3", "C4"], show=False)
     """
     from matplotlib.colors import PowerNorm

@@ -59,8 +59,8 @@ def time_span(times: np.ndarray, start: float, duration: float | None) -> Span:
     first, last = np.searchsorted(times, [start, stop]).tolist()
     if last - first < 2:
         raise ValueError(
-            f"start={start:g} s and duration={duration} show nothing; the data run from "
-            f"{times[0]:g} to {times[-1]:g} s."
+            f"start={start:g} s and duration={duration} show nothing; the data run "
+            f"from {times[0]:g} to {times[-1]:g} s."
         )
     return first, last
 
@@ -90,7 +90,7 @@ def shade_tasks(axes: list["Axes"], raw: BaseRaw) -> None:
 
 
 def located(info: mne.Info, names: list[str], least: int) -> list[int]:
-    """Return the positions in ``names`` of the channels that have a place on the scalp."""
+    """Return the indices in ``names`` of the channels that have a position."""
     placed = {ch["ch_name"] for ch in info["chs"] if has_position(ch)}
     found = [k for k, name in enumerate(names) if name in placed]
     if len(found) < least:

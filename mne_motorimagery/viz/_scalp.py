@@ -60,6 +60,7 @@ def plot_scalp_map(
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=2)
     >>> exponents = mi.DFAExponent().fit_transform(raw)[0]
     >>> figure = mi.plot_scalp_map(exponents, raw.info, label="Exponent", show=False)
@@ -162,8 +163,12 @@ def plot_tfr_change(
 
     Examples
     --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
-    >>> epochs = mne.Epochs(raw, tmin=0, tmax=3.5, baseline=None, preload=True)
+    >>> epochs = mne.Epochs(
+    ...     raw, tmin=0, tmax=3.5, baseline=None, preload=True, verbose=False
+    ... )
     >>> figure = mi.plot_tfr_change(epochs["left"], epochs["rest"], show=False)
     """
     freqs = np.arange(2, 30.1, 0.5) if freqs is None else np.array(freqs, float)
@@ -176,8 +181,8 @@ def plot_tfr_change(
     figure, (ax,) = panels(axes, 1, (8, 7))
     ax.set_axis_off()
     centres, side = _layout(task.info, names)
-    for name, image, centre in zip(names, change, centres, strict=True):
-        inset = ax.inset_axes((*(centre - side / 2), side, side))
+    for name, image, (x, y) in zip(names, change, centres, strict=True):
+        inset = ax.inset_axes((x - side / 2, y - side / 2, side, side))
         mesh = inset.pcolormesh(
             times, freqs, image, cmap="RdBu_r", vmin=-vmax, vmax=vmax
         )

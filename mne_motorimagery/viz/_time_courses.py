@@ -50,6 +50,7 @@ def plot_eog_removal(
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=2)
     >>> figure = mi.plot_eog_removal(raw, mi.EOGGramSchmidt().apply(raw), show=False)
     """
@@ -123,6 +124,7 @@ def plot_skeleton(
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=2)
     >>> skeleton = mi.compute_skeleton(raw, picks="C3", decim=5)
     >>> figure = mi.plot_skeleton(skeleton, cues=raw, show=False)
@@ -189,6 +191,7 @@ def plot_detection(
 
     Examples
     --------
+    >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
     >>> len(mi.plot_detection(mi.EMDImageryDetector(), raw, show=False).axes)
     5

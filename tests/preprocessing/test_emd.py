@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from helpers import assert_close, coloured, noise, tone
+from PyEMD import CEEMDAN, EMD
+
+import mne_motorimagery as mi
+
+
+@pytest.mark.usefixtures("engine")
+def test_modes_and_trend_are_emd_signals():
+    x = 1e-5 * coloured(1, 3, 800)
+    expected = np.array([EMD()(row / row.std())[:5] * row.std() for row in x])
+    assert_close(mi.EMDTrend().fit_transform(x), expected[:, 3])
+    trend = mi.EMDTrend(output="trend").fit_transform(x)
+    assert_close(trend, x - expected[:, :3].sum(axis=1))
+
+
+@pytest.mark.filterwarnings("ignore:.*fewer than")
+def test_the_engines_agree_on_awkward_signals(monkeypatch):
+    pytest.importorskip("numba", reason="the fast extra is not installed")
+    for seed, n_times in enumerate([5, 7, 12, 30, 90, 200]):
+        white = noise(15, n_times, seed=seed)
+        # Rounding makes the plateaus and exact zeros of quantised recordings.
+        x = np.vstack(
+            [white, white.cumsum(1), (2 * white).round(), white.cumsum(1).round()]
+        )
+        x = x[np.ptp(x, axis=1) > 0]
+        for mode in (1, 3):
+            results = []
+            for compiled in ("true", "false"):
+                monkeypatch.setenv("MNE_USE_NUMBA", compiled)
+                results.append(mi.EMDTrend(mode=mode).fit_transform(x))
+            assert_close(*results)
+
+
+@pytest.mark.parametrize("sfreq", [128, 1000])
+def test_two_tones_come_apart_at_any_rate(sfreq):
+    slow, fast = tone(1, sfreq, 8), tone(9, sfreq, 8)
+    out = mi.EMDTrend(mode=2, output="trend").fit_transform([slow + fast])[0]
+    assert np.abs(out - slow)[sfreq:-sfreq].max() < 0.05
+
+
+@pytest.mark.usefixtures("engine")
+def test_too_few_modes_give_the_residue_and_one_warning():
+    ramp = np.linspace(0, 5, 500)
+    with pytest.warns(
+        RuntimeWarning, match="2 of 2 signals have fewer than 9"
+    ) as caught:
+        out = mi.EMDTrend(mode=9).fit_transform([ramp, ramp + tone(10, 100, 5)])
+    assert len(caught) == 1
+    assert_close(out[0], ramp)
+    assert np.abs(out[1] - ramp)[50:-50].max() < 0.1
+
+
+@pytest.mark.usefixtures("engine")
+@pytest.mark.parametrize("method", ["eemd", "ceemdan"])
+def test_ensembles_are_seeded_and_match_a_reference(method):
+    x = coloured(1, 2, 300)
+    step = mi.EMDTrend(mode=2, method=method, n_ensembles=4).fit(x)
+    out, unit = step.transform(x), x[1] / x[1].std()
+    if method == "ceemdan":
+        expected = CEEMDAN(4, parallel=False, seed=step.seed_)(unit, max_imf=2)[1]
+    else:
+        jitter = np.random.RandomState(step.seed_).normal(
+            0, 0.05 * np.ptp(unit), (4, 300)
+        )
+        expected = np.mean([EMD()(unit + row, max_imf=2)[1] for row in jitter], axis=0)
+    assert_close(out[1], expected * x[1].std())
+    assert not np.allclose(step.set_params(random_state=1).fit_transform(x), out)
