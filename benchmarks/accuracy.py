@@ -7,6 +7,7 @@ workers need the package and this folder on their path.
 """
 
 import argparse
+import warnings
 from contextlib import ExitStack
 
 import mne
@@ -79,7 +80,9 @@ def score_person(subject: int, cap: str, names: list[str] | None = None) -> list
         for name, model in pipelines(broad.info["sfreq"]).items():
             if names is None or name in names:
                 X = (narrow if name in PEERS else broad).get_data()
-                with mne.use_log_level("error"):
+                with mne.use_log_level("error"), warnings.catch_warnings():
+                    # With a single mode, the residue is that same trend.
+                    warnings.filterwarnings("ignore", ".*fewer than 2 modes")
                     scores = cross_val_score(
                         model, X, y, groups=folds, cv=LeaveOneGroupOut(),
                         scoring="roc_auc", error_score="raise",

@@ -8,35 +8,22 @@ import argparse
 import mne
 import numpy as np
 import pandas as pd
+from detector_weights import detection_auc, detector_with, learn, term_scores
 from joblib import Parallel, delayed
 from recordings import CAP, CAPS, GROUPS, IMAGINED, read_run
-from sklearn.metrics import roc_auc_score
 
 import mne_motorimagery as mi
 
 # The test data hold the eyes-open baseline of these people only.
 WITH_BASELINE = range(1, 7)
-CALIBRATED = "SlidingWindowDecoder"
 DETECTORS = {
     "EMDImageryDetector, offline": mi.EMDImageryDetector(),
     "EMDImageryDetector, causal": mi.EMDImageryDetector(causal=True),
-    "ImageryDetector": mi.ImageryDetector(),
 }
 FIGURES = ["hit_rate", "false_alarms_per_minute", "latency", "active_in_task"]
 
 
-def detection_auc(raw: mne.io.BaseRaw, score: np.ndarray) -> float:
-    """Compare a score with the tasks delayed by 0.5 s, skipping the first second."""
-    task = np.zeros(raw.n_times, bool)
-    for note in raw.annotations:
-        if note["description"] != "T0":
-            since = raw.times - note["onset"] - 0.5
-            task |= (since >= 0) & (since < note["duration"])
-    scored = raw.times >= 1
-    return roc_auc_score(task[scored], score[scored])
-
-
-def measure(subject: int, cap: str) -> list[dict]:
+def measure(subject: int, cap: str, weights: np.ndarray) -> list[dict]:
     """Score every decoder on each of one person's runs."""
     mne.set_log_level("error")
     channels = CAPS[cap]
@@ -47,9 +34,12 @@ def measure(subject: int, cap: str) -> list[dict]:
     for run, raw in raws.items():
         others = [raws[other] for other in raws if other != run]
         trained = mi.SlidingWindowDecoder().fit(others, {"T1": "task", "T2": "task"})
-        decoders = DETECTORS | {CALIBRATED: trained}
+        decoders = DETECTORS | {
+            "ImageryDetector": detector_with(weights),
+            "SlidingWindowDecoder": trained,
+        }
         if baseline is not None:
-            decoders["ImageryDetector, fitted"] = mi.ImageryDetector().fit(baseline)
+            decoders["ImageryDetector, fitted"] = detector_with(weights).fit(baseline)
         for name, decoder in decoders.items():
             if name.startswith("EMD") and "Fz" not in channels:
                 continue
@@ -58,7 +48,7 @@ def measure(subject: int, cap: str) -> list[dict]:
             if full:
                 row |= mi.score_detections(decoder.detect(raw), raw)
             # The fitted detector has seen the baseline, so it is not scored there.
-            if baseline is not None and (name in DETECTORS or name == CALIBRATED):
+            if baseline is not None and not name.endswith("fitted"):
                 row["baseline"] = (
                     60 * len(decoder.detect(baseline)) / baseline.times[-1]
                 )
@@ -72,8 +62,14 @@ def main() -> None:
     parser.add_argument("--subjects", type=int, nargs="+", default=range(1, 13))
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
+    mne.set_log_level("error")
+    terms = {subject: term_scores(subject) for subject in range(1, 13)}
+    # ImageryDetector's weights are learnt again without the person being scored.
+    weights = {s: learn([terms[k] for k in terms if k != s]) for s in args.subjects}
     parts = Parallel(args.n_jobs)(
-        delayed(measure)(subject, cap) for subject in args.subjects for cap in CAPS
+        delayed(measure)(subject, cap, weights[subject])
+        for subject in args.subjects
+        for cap in CAPS
     )
     table = pd.DataFrame([row for part in parts for row in part])
     auc = table.pivot_table("auc", ["decoder", "cap"], "subject", sort=False)

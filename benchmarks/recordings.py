@@ -14,6 +14,7 @@ CAPS = {
     "19 channels": CAP,
     "without Fp1, Fp2, F7, F8": [c for c in CAP if c not in ("Fp1", "Fp2", "F7", "F8")],
     "without any frontal": [c for c in CAP if not c.startswith("F")],
+    "central and parietal only": ["C3", "Cz", "C4", "P3", "Pz", "P4"],
 }
 IMAGINED, EXECUTED = (4, 8, 12), (3, 7, 11)
 # Designs were chosen on the first group alone.

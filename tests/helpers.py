@@ -15,7 +15,7 @@ def tone(freq, sfreq, seconds, phase=0.3):
 def coloured(slope, *shape, seed=0):
     """Noise whose power falls as 1 / f**slope."""
     spectrum = np.fft.rfft(noise(*shape, seed=seed))
-    gain = np.arange(1, spectrum.shape[-1] + 1) ** (-slope / 2)
+    gain = np.maximum(np.arange(spectrum.shape[-1]), 1) ** (-slope / 2)
     return np.fft.irfft(spectrum * gain, shape[-1])
 
 

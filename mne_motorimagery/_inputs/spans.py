@@ -74,7 +74,9 @@ def to_annotations(
     raw: BaseRaw, spans: Sequence[Span], descriptions: Sequence[str]
 ) -> mne.Annotations:
     """Make annotations that ``raw.set_annotations`` puts on these samples."""
-    starts, stops = np.reshape(spans, (-1, 2)).T / raw.info["sfreq"]
+    edges = np.reshape(spans, (-1, 2)).T / raw.info["sfreq"]
+    # MNE rounds to microseconds, and warns of a span that then sticks out of the data.
+    starts, stops = np.clip(edges, 2e-6, raw.n_times / raw.info["sfreq"] - 2e-6)
     date = raw.info["meas_date"]
     # Without a date, set_annotations adds the first sample's time itself.
     origin = 0.0 if date is None else raw.first_time

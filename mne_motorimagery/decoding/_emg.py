@@ -14,8 +14,6 @@ from ..dsp._common import Array, Span
 _REFERENCE = "reference"
 # Seconds that a reference trial keeps from any burst.
 _CLEARANCE = 1.0
-# Seconds at the start of a segment in which the notch filters still ring.
-_SETTLING = 0.4
 
 
 def make_emg_epochs(
@@ -90,10 +88,17 @@ def make_emg_epochs(
     channels = resolve_picks(picks, signals.names, raw.info)
     signals.check_values(channels)
 
-    bursts = {
-        signals.names[k]: _find_bursts(signals, k, mains, threshold, shortest, gap)
-        for k in channels
-    }
+    spans = signals.long_spans(round(sfreq), "an EMG envelope", "")
+    bursts = {}
+    for k in channels:
+        x = signals.read([k])[0, 0]
+        pieces = [emg.rectify(x[start:stop], sfreq, mains) for start, stop in spans]
+        found = emg.find_bursts(pieces, sfreq, threshold, shortest, gap)
+        bursts[signals.names[k]] = [
+            (origin + start, origin + stop)
+            for (origin, _), own in zip(spans, found, strict=True)
+            for start, stop in own
+        ]
     window = round(tmin * sfreq), round(tmax * sfreq) + 1
     rows = _active_trials(bursts, window, signals)
     if not rows:
@@ -129,41 +134,6 @@ def make_emg_epochs(
         preload=True,
         verbose=False,
     )
-
-
-def _find_bursts(
-    signals: Signals,
-    channel: int,
-    mains: list[float],
-    threshold: float,
-    shortest: int,
-    gap: int,
-) -> list[Span]:
-    sfreq = float(signals.sfreq or 0)
-    spans = signals.long_spans(round(sfreq), "an EMG envelope", "")
-    sizes = [
-        emg.envelope(signals.read([channel], span=s)[0, 0], sfreq, mains) for s in spans
-    ]
-    pooled = np.concatenate(sizes)
-    # A dropout's zeros are not the muscle's resting level.
-    pooled = pooled[pooled > 1e-6 * pooled.max()]
-    if not len(pooled):
-        return []
-    resting = float(np.quantile(pooled, 0.2))
-    bursts = []
-    for size, (origin, _) in zip(sizes, spans, strict=True):
-        merged: list[Span] = []
-        for start, stop in true_spans(size > threshold * resting):
-            if merged and start - merged[-1][1] < gap:
-                start = merged.pop()[0]
-            merged.append((start, stop))
-        for start, stop in merged:
-            if stop - start >= shortest and stop > _SETTLING * sfreq:
-                onset = emg.sharpen_onset(
-                    size, start, (1 + threshold) / 2 * resting, sfreq
-                )
-                bursts.append((origin + onset, origin + stop))
-    return bursts
 
 
 def _active_trials(

@@ -6,6 +6,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from scipy.signal import periodogram
 from sklearn.linear_model import LogisticRegression
 
 from .._inputs.docs import fill_doc
@@ -148,8 +149,8 @@ class MotorImageryClassifier(TrialClassifier):
         bands = {
             n: band for n, (band, _) in _BANDS.items() if band[1] < self.sfreq_ / 2
         }
-        spectrum, freqs = covariance.mirrored_spectrum(x, self.sfreq_, self.sfreq_)
-        power = np.square(spectrum).mean(axis=(0, 1))
+        freqs, power = periodogram(x[:: ceil(len(x) / 100)], self.sfreq_, "hann")
+        power = power.mean(axis=(0, 1))
         density = np.array(
             [
                 np.median(power[(freqs >= lo) & (freqs <= hi)])

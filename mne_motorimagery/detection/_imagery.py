@@ -32,25 +32,26 @@ class _Term(NamedTuple):
     weight: float
 
 
-# Chosen on PhysioNet's S001-S006. A positive weight counts a drop as imagery.
+# benchmarks/detector_weights.py learns the weights from PhysioNet's S001-S012. A
+# positive weight counts a drop as imagery.
 _TERMS = (
-    _Term((8, 14), ("C3 C4",), True, 1.25),
-    _Term((14, 30), ("C3 Cz C4",), True, 1.25),
-    _Term((0.5, 3), ("Fp1 Fp2", "F7 F3 Fz F4 F8"), False, 1.5),
-    # Where all rhythms fall together, the cause is arousal or muscle, not imagery.
-    _Term((8, 14), ("P7 P8 O1 O2",), True, -0.5),
-    _Term((30, 45), ("T7 T8 P7 P8 O1 O2",), True, -0.5),
+    _Term((8, 14), ("C3 C4",), True, 0.26),
+    _Term((14, 30), ("C3 Cz C4",), True, 0.50),
+    _Term((0.5, 3), ("Fp1 Fp2", "F7 F3 Fz F4 F8"), False, 0.72),
+    _Term((8, 14), ("P7 P8 O1 O2",), True, 0.13),
+    _Term((30, 45), ("T7 T8 P7 P8 O1 O2",), True, -0.39),
 )
 
 
 class ImageryDetector(ContinuousDecoder):
     """Detect motor imagery causally, with no cue and no calibration.
 
-    The score rises when mu and beta power drop over the motor cortex, more than at the
-    back of the head, and when slow frontal activity drops. Each is measured against the
-    person's own last half minute, so the score is about 0 with a spread of about 1. The
-    frontal part is largely fewer blinks: leave those channels out with ``picks`` if the
-    eyes must play no part. See :ref:`detection` for how well it does.
+    The score rises when mu and beta power drop over the motor cortex, when slow frontal
+    activity drops, and when 30-45 Hz power rises at the rim of the cap. Each is
+    measured against the person's own last half minute, so the score is about 0 with a
+    spread of about 1. The last two are largely fewer blinks and more muscle tone: pick
+    only central and parietal channels if those must play no part. See :ref:`detection`
+    for how well it does.
 
     It takes 100 Hz or more and any cap with an electrode at or beside C3 or C4 and one
     other. It filters for itself, so give it the data as recorded.
@@ -87,6 +88,8 @@ class ImageryDetector(ContinuousDecoder):
     >>> scores.false_alarms_per_minute < scores.chance_false_alarms_per_minute
     True
     """
+
+    _terms: tuple[_Term, ...] = _TERMS
 
     def __init__(
         self,
@@ -150,7 +153,9 @@ class ImageryDetector(ContinuousDecoder):
 
     def _scorer(self, info: mne.Info) -> "_RhythmScorer":
         check_number("The sampling rate", info["sfreq"], 100)
-        return _RhythmScorer(_cover_sites(self._electrodes(info)), info["sfreq"])
+        return _RhythmScorer(
+            self._terms, _cover_sites(self._electrodes(info)), info["sfreq"]
+        )
 
     def _rule(self, step: float, level: float | None = None) -> EpisodeRule:
         if level is None:
@@ -166,11 +171,13 @@ class ImageryDetector(ContinuousDecoder):
 
 
 class _RhythmScorer:
-    def __init__(self, channels: dict[str, int], sfreq: float) -> None:
+    def __init__(
+        self, terms: tuple[_Term, ...], channels: dict[str, int], sfreq: float
+    ) -> None:
         sites, self.picks = list(channels), list(channels.values())
         self.hop = round(_STEP_SECONDS * sfreq)
         filters, weights, norm = [], [], 0.0
-        for term in _TERMS:
+        for term in terms:
             groups = ([s for s in group.split() if s in sites] for group in term.sites)
             if found := next(filter(None, groups), None):
                 rows = [_contrast(site, sites, term.laplacian) for site in found]

@@ -132,7 +132,7 @@ def test_regions_share_out_the_cap(raw):
         ("amplifiers/short_psg*", 0, "eog resp emg temperature stim"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:The channels .* keep their")
+@pytest.mark.filterwarnings("ignore:The channels .* keep their", "ignore:Flat channel")
 def test_real_files(real_data, pattern, n_placed, others):
     raw = mne.io.read_raw(next(real_data.glob(pattern)), verbose="error")
     out = mi.standardize_montage(raw)

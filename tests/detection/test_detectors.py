@@ -1,8 +1,8 @@
+import detector_weights as weights
 import mne
 import numpy as np
 import pytest
-from detection import detection_auc
-from helpers import assert_close, make_raw, noise
+from helpers import assert_close, make_raw, noise, with_data
 from PyEMD import EMD
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
@@ -118,10 +118,16 @@ def test_fit_sets_the_false_alarm_rate_on_other_rest(rate):
 
 
 @pytest.mark.usefixtures("real_data")
-def test_the_uncalibrated_target_on_real_data():
-    raws = [read_run(subject, run) for subject in range(1, 13) for run in IMAGINED]
-    aucs = [detection_auc(r, mi.ImageryDetector().decision_function(r)) for r in raws]
-    assert np.mean(aucs) >= 0.66
+def test_the_shipped_weights_are_reproduced_and_carry_over_to_new_people():
+    terms = [weights.term_scores(subject) for subject in range(1, 13)]
+    shipped = [term.weight for term in mi.ImageryDetector._terms]
+    np.testing.assert_allclose(weights.learn(terms), shipped, atol=0.006)
+    aucs = []
+    for k in range(12):
+        detector = weights.detector_with(weights.learn(terms[:k] + terms[k + 1 :]))
+        for raw in (read_run(k + 1, run) for run in IMAGINED):
+            aucs.append(weights.detection_auc(raw, detector.decision_function(raw)))
+    assert np.mean(aucs) > 0.65
 
 
 class LastSample(ClassifierMixin, BaseEstimator):

@@ -142,7 +142,7 @@ def test_adaptive_ignores_offsets_and_makes_no_steps():
     raw[2:, :] = np.array([slow, np.cos(2 * np.pi * 0.45 * raw.times)])
     raw[:2, :] = 0.01 * noise(2, 6000) + (1 + np.sin(raw.times / 5)) * slow
     out = step.apply(raw).get_data("eeg")
-    assert out.std() < 0.05
+    assert out.std() < 0.1 * raw.get_data("eeg").std()
     removed = raw.get_data("eeg") - out
     assert np.abs(np.diff(removed, 2)).max() < 2 * np.abs(np.diff(2 * slow, 2)).max()
     raw[:, :] = raw.get_data() + [[3], [-7], [1e3], [50]]
