@@ -89,7 +89,7 @@ def _parser() -> argparse.ArgumentParser:
     detect.add_argument(
         "--out",
         type=Path,
-        help="*-annot.fif, *.txt or *.csv (default: FILE-annot.fif here)",
+        help="*-annot.fif or *.txt (default: FILE-annot.fif here)",
     )
     for sub in (analyze, demo, detect):
         sub.add_argument(

@@ -31,8 +31,9 @@ def make_detector(args: Namespace, causal: bool) -> Any:
 def detect(args: Namespace) -> None:
     """Write a recording's episodes as MNE annotations."""
     out = args.out or Path(f"{args.file.stem}-annot.fif")
-    if not out.name.endswith(("-annot.fif", "_annot.fif", ".txt", ".csv")):
-        raise ValueError(f"--out {out}: end its name in -annot.fif, .txt or .csv.")
+    # MNE's CSV files do not keep the origin of time, so they are not offered.
+    if not out.name.endswith(("-annot.fif", "_annot.fif", ".txt")):
+        raise ValueError(f"--out {out}: end its name in -annot.fif or .txt.")
     check_destinations([out], [p for p in (args.file, args.rest) if p], args.overwrite)
     raw = read_recording(args.file)
     episodes = make_detector(args, causal=False).detect(raw)

@@ -145,7 +145,7 @@ def test_adaptive_ignores_offsets_and_makes_no_steps():
     assert out.std() < 0.1 * raw.get_data("eeg").std()
     removed = raw.get_data("eeg") - out
     assert np.abs(np.diff(removed, 2)).max() < 2 * np.abs(np.diff(2 * slow, 2)).max()
-    raw[:, :] = raw.get_data() + [[3], [-7], [1e3], [50]]
+    raw[:, :] = raw.get_data() + np.array([[3], [-7], [1e3], [50]])
     assert_close(step.apply(raw).get_data("eeg") - [[3], [-7]], out, 1e-6)
 
 

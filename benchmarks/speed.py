@@ -1,0 +1,208 @@
+"""Each method's speed and memory, as ratios to its peers in the same run.
+
+python benchmarks/speed.py [peers] [scaling] [workers] [streams] [imports]
+
+Everything runs on one thread unless it says otherwise. Set MNE_USE_NUMBA=false for the
+figures without the fast extra. The data are simulated 1/f noise.
+"""
+
+import os
+
+for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_variable] = "1"
+
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import mne
+import numpy as np
+import peers
+from recordings import CAP
+from sklearn.base import clone
+
+import mne_motorimagery as mi
+
+SFREQ = peers.SFREQ
+ALPHA = {"alpha": (8, 12)}
+STEPS = {
+    "MorletBandPower": mi.MorletBandPower(bands=ALPHA, log=False),
+    "WaveletSkeleton": mi.WaveletSkeleton(),
+    "DFAExponent": mi.DFAExponent(),
+    "MultisetCodeImage": mi.MultisetCodeImage(),
+    "EOG, block": mi.EOGGramSchmidt(),
+    "EOG, sliding": mi.EOGGramSchmidt(mode="sliding"),
+    "EOG, adaptive": mi.EOGGramSchmidt(method="adaptive"),
+    "EMDTrend": mi.EMDTrend(),
+}
+Data = mne.io.BaseRaw | mne.BaseEpochs
+
+
+def pink(*shape: int) -> np.ndarray:
+    """Return noise of about 10 µV whose power falls as 1/f above 1 Hz."""
+    rng, out = np.random.default_rng(0), np.empty(shape)
+    freqs = np.fft.rfftfreq(shape[-1], 1 / SFREQ)
+    gain = 4e-5 * (freqs >= 1) / np.sqrt(np.maximum(freqs, 1))
+    for part in out:
+        part[:] = np.fft.irfft(
+            np.fft.rfft(rng.normal(size=part.shape)) * gain, shape[-1]
+        )
+    return out
+
+
+def load(kind: str, size: float = 1) -> Data:
+    """Return 300 trials of 3 s, or 30 minutes, times ``size``: 19 EEG and 2 EOG."""
+    info = mi.standardize_montage(mne.create_info([*CAP, "VEOG", "HEOG"], SFREQ, "eeg"))
+    if kind == "trials":
+        inst = mne.EpochsArray(pink(round(300 * size), 21, 750), info)
+    else:
+        inst = mne.io.RawArray(pink(21, round(1800 * SFREQ * size)), info)
+    return inst.set_eeg_reference([])
+
+
+def timed(function: Callable[[], object]) -> tuple[float, object]:
+    """Return the best time of up to seven calls, fewer if slow, and the result."""
+    times: list[float] = []
+    while len(times) < 7 and (sum(times) < 4 or (len(times) < 2 and sum(times) < 10)):
+        started = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def race(
+    title: str, ours: Callable, theirs: dict[str, tuple[Callable, Callable]]
+) -> None:
+    """Time ours and each peer; a peer's second function checks that they agree."""
+    seconds, result = timed(ours)
+    for name, (function, check) in theirs.items():
+        their_seconds, their_result = timed(function)
+        agreement = check(result, their_result)
+        print(
+            f"{title:29} {seconds:7.3f} s  {their_seconds / seconds:7.2f}x  "
+            f"{name}; {agreement}",
+            flush=True,
+        )
+
+
+def run(name: str, inst: Data, **options: object) -> Callable[[], object]:
+    """Return a call that fits a step and transforms the data."""
+    return partial(clone(STEPS[name]).set_params(**options).fit_transform, inst)
+
+
+def against_peers() -> None:
+    """Print how many times faster than each peer we are."""
+    for kind in ("trials", "recording"):
+        inst = load(kind)
+        x = inst.get_data("eeg").reshape(-1, 19, len(inst.times))
+        race(f"MorletBandPower, {kind}", run("MorletBandPower", inst), peers.morlet(x))
+        race(f"DFAExponent, {kind}", run("DFAExponent", inst), peers.dfa(x))
+        race(
+            f"MultisetCodeImage, {kind}",
+            run("MultisetCodeImage", inst),
+            peers.filters(x),
+        )
+        race(f"EOG block, {kind}", run("EOG, block", inst), peers.regression(inst))
+        for window in (1.5, 3.0, 60.0, 600.0)[: 2 if kind == "trials" else 4]:
+            block = run("EOG, block", inst, window=window)
+            race(
+                f"EOG sliding {window:g} s, {kind}",
+                run("EOG, sliding", inst, window=window),
+                {"block mode": (block, peers.similar_eeg)},
+            )
+        # The peers take minutes for one channel of the whole recording.
+        part = inst if kind == "trials" else load(kind, 0.1).pick([0, 1])
+        rows = part.get_data("eeg").reshape(-1, len(part.times))
+        title = "trials" if kind == "trials" else "2 x 3 min"
+        race(f"EMDTrend, {title}", run("EMDTrend", part), peers.sifting(rows))
+
+
+def scaling() -> None:
+    """Print the growth in time at ten times the size, and the peak extra memory."""
+    compiled = os.environ.get("MNE_USE_NUMBA") != "false"
+    for kind in ("trials", "recording"):
+        small, large = load(kind), load(kind, 10)
+        for name in STEPS:
+            pair = small, large
+            if name == "EMDTrend" and (kind == "recording" or not compiled):
+                pair = load(kind, 0.03).pick([0, 1]), load(kind, 0.3).pick([0, 1])
+            first, second = (timed(run(name, inst))[0] for inst in pair)
+            tracemalloc.start()
+            result = run(name, pair[0])()
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            output = result if isinstance(result, np.ndarray) else result.get_data()
+            extra = (peak - output.nbytes) / pair[0].get_data("eeg").nbytes
+            print(
+                f"{name:18} {kind:10} {first:7.3f} s, {second / first:5.1f}x at ten "
+                f"times; extra memory {extra:.2f} of the input"
+                + " (2 channels, 0.03 and 0.3 of the size)"
+                * (pair[0] is not small),
+                flush=True,
+            )
+
+
+def workers() -> None:
+    """Print the speed-up from n_jobs=2 on small and large inputs."""
+    small, medium, large = (load("trials", size) for size in (0.1, 1, 10))
+    for name in STEPS:
+        gains = []
+        for inst in (
+            small,
+            medium if name in ("EMDTrend", "WaveletSkeleton") else large,
+        ):
+            one, two = (timed(run(name, inst, n_jobs=n))[0] for n in (1, 2))
+            gains.append(f"{one / two:.2f}x on {len(inst)} trials")
+        print(f"{name:18} n_jobs=2: {', '.join(gains)}", flush=True)
+
+
+def streams() -> None:
+    """Print the share of real time on 64 channels at 250 Hz, in 100 ms chunks."""
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    info = mi.standardize_montage(
+        mne.create_info([*names, "VEOG", "HEOG"], SFREQ, "eeg")
+    )
+    data = pink(66, 90 * SFREQ)
+    training = mne.io.RawArray(data[:, : 20 * SFREQ], info)
+    training.set_annotations(mne.Annotations([5], 10, "task"))
+    for name, decoder in {
+        "ImageryDetector": mi.ImageryDetector(),
+        "EMDImageryDetector": mi.EMDImageryDetector(causal=True),
+        "SlidingWindowDecoder": mi.SlidingWindowDecoder().fit(training),
+        "EOGGramSchmidt": mi.EOGGramSchmidt(mode="sliding"),
+    }.items():
+        stream = decoder.stream(info)
+        # Timing starts once every buffer is full.
+        stream.push(data[:, : 30 * SFREQ])
+        started = time.perf_counter()
+        for chunk in np.split(data[:, 30 * SFREQ :], 600, axis=1):
+            stream.push(chunk)
+        print(f"{name:21} {(time.perf_counter() - started) / 60:.1%} of real time")
+
+
+def imports() -> None:
+    """Print what importing the package adds to importing MNE and sklearn."""
+    code = (
+        "import mne, sklearn, time; t = time.perf_counter(); import mne_motorimagery; "
+        "print(time.perf_counter() - t)"
+    )
+    times = [
+        float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5)
+    ]
+    print(f"import mne_motorimagery adds {np.median(times):.2f} s")
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    warnings.filterwarnings("ignore", ".*fewer than 4 modes")
+    parts = {"peers": against_peers} | {
+        f.__name__: f for f in (scaling, workers, streams, imports)
+    }
+    if unknown := {*sys.argv[1:]} - {*parts}:
+        raise SystemExit(f"Unknown part {sorted(unknown)}; choose from {list(parts)}.")
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

@@ -1,0 +1,230 @@
+import json
+import re
+import subprocess
+import sys
+
+import mne
+import numpy as np
+import pytest
+from sklearn.metrics import roc_auc_score
+
+import mne_motorimagery as mi
+from mne_motorimagery.app import _evaluation, _sources, _study
+from mne_motorimagery.app._cli import main
+
+pytestmark = pytest.mark.filterwarnings("default")
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def simulate(seed=0, n_trials=16):
+    raw = mi.simulate_recording(
+        random_state=seed, n_trials=n_trials, sfreq=128, effect=0.8
+    )
+    return raw.pick(["Fp1", "C3", "Cz", "C4", "VEOG"])
+
+
+def save(raw, name="a_raw.fif"):
+    raw.export(name, verbose="error") if name.endswith("edf") else raw.save(
+        name, fmt="double"
+    )
+    return name
+
+
+def fails(capsys, *arguments):
+    assert main(arguments) == 1
+    captured = capsys.readouterr()
+    lines = [line for line in captured.err.splitlines() if not line.startswith("Read ")]
+    assert (len(lines), captured.out) == (1, "")
+    return lines[0]
+
+
+def test_the_demo_through_python_m(tmp_path):
+    command = [sys.executable, "-m", "mne_motorimagery", "demo", "--json", "s.json"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert done.stdout.startswith("Simulated data. 60 trials")
+    assert "[8/8]" in done.stderr
+    scores = json.loads((tmp_path / "s.json").read_text())["scores"]
+    best = max(score["roc_auc"] for score in scores.values())
+    assert 0.7 < best < 0.97
+    page = (tmp_path / "report.html").read_text()
+    assert "Not drawn" not in page
+    assert not re.search(r'<(script|img|link)[^>]* (src|href)="(?!data:)', page)
+
+
+def test_real_runs(real_data, tmp_path):
+    files = [
+        str(next(real_data.glob(f"MNE*/**/S001R{run:02}.edf"))) for run in (4, 8, 12)
+    ]
+    assert (
+        main(["analyze", *files, "--events", "T1=left", "T2=right", "--json", "s.json"])
+        == 0
+    )
+    result = json.loads((tmp_path / "s.json").read_text())
+    assert (result["classes"], result["folds"]) == (
+        {"left": 23, "right": 22},
+        "whole files",
+    )
+    assert len(result["scores"]) == 8
+    assert result["scores"]["MotorImageryClassifier"]["p_value"] < 0.01
+    assert len(result["detection"]) == 6
+
+
+def test_three_classes_two_rates_and_names_that_stay_text(tmp_path, capsys):
+    tag = "<b id=x>$\\no$\x1b[2J"
+    first, second = simulate(0, 8), simulate(1, 8).resample(200).drop_channels("Fp1")
+    for raw in (first, second):
+        raw.annotations.rename({"left": tag})
+        raw.rename_channels({"Cz": "<i id=y>"})
+    assert (
+        main(
+            [
+                "analyze",
+                save(first, "<u id=z>_raw.fif"),
+                save(second),
+                "--json",
+                "s.json",
+            ]
+        )
+        == 0
+    )
+    captured = capsys.readouterr()
+    assert "\x1b" not in captured.out + captured.err
+    result = json.loads((tmp_path / "s.json").read_text())
+    assert result["classes"].keys() == {tag, "right", "rest"}
+    assert result["chance"]["balanced_accuracy"] == pytest.approx(1 / 3)
+    page = (tmp_path / "report.html").read_text()
+    assert not re.search("<[biu] id=", page)
+    for text in (
+        "&lt;b id=x&gt;",
+        "resampled to 128 Hz",
+        "Left out Fp1",
+        "Gram-Schmidt",
+    ):
+        assert text in page
+    assert "Not drawn" not in page
+
+
+def test_triggers_make_trials_and_blocks_do_not_overlap():
+    raw = simulate(n_trials=30).crop(1)
+    events = mne.events_from_annotations(raw, {"left": 5, "right": 6})[0]
+    trigger = mne.io.RawArray(
+        np.zeros((1, raw.n_times)), mne.create_info(["TRIG"], 128, "stim")
+    )
+    raw.set_annotations(None).add_channels(
+        [trigger], force_update_info=True
+    ).add_events(events, "TRIG")
+    study = _study.prepare({"a": raw}, {"5": "left", "6": "right"}, -3, 7)
+    cues = study.epochs.events[:, 0]
+    np.testing.assert_array_equal(cues, events[np.isin(events[:, 0], cues), 0])
+    assert len(cues) >= 28
+    assert len(study.folds) == 5
+    for train, test in study.folds:
+        assert (np.diff(test) == 1).all()
+        assert np.abs(cues[train, None] - cues[test]).min() > 10 * 128
+
+
+def test_the_auc_is_sklearns():
+    rng = np.random.default_rng(0)
+    y, probabilities = np.arange(30) % 3, rng.dirichlet([1, 1, 1], 30)
+    expected = roc_auc_score(y, probabilities, multi_class="ovr")
+    assert _evaluation._auc(y[None], probabilities)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a_raw.fif"])
+@pytest.mark.parametrize("share", [0, 0.002, 0.6])
+def test_a_truncated_file(name, share, tmp_path, capsys):
+    path = tmp_path / save(simulate(), name)
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    assert re.search(f"{name}: .*truncated", fails(capsys, "analyze", name))
+    assert [p.name for p in tmp_path.iterdir()] == [name]
+
+
+def test_other_unusable_requests(capsys):
+    name = save(simulate())
+    assert "gone.edf: no such file" in fails(capsys, "analyze", "gone.edf")
+    assert "no events" in fails(
+        capsys, "analyze", save(simulate().set_annotations(None), "b_raw.fif")
+    )
+    assert "'left' (8)" in fails(capsys, "analyze", name, "--events", "T1", "T2")
+    assert "two classes" in fails(
+        capsys, "analyze", name, "--events", "left=x", "right=x"
+    )
+    assert "repeats" in fails(capsys, "analyze", name, name)
+    assert "--tmax" in fails(capsys, "analyze", name, "--tmin", "4")
+    assert "also an input" in fails(
+        capsys, "analyze", name, "--json", name, "--overwrite"
+    )
+    assert "existing folder" in fails(capsys, "demo", "--out", "no/report.html")
+    assert "either" in fails(capsys, "stream")
+
+
+def test_a_report_is_neither_overwritten_unasked_nor_half_written(
+    tmp_path, capsys, monkeypatch
+):
+    name, report = save(simulate()), tmp_path / "report.html"
+    report.write_text("precious")
+    assert "--overwrite" in fails(capsys, "analyze", name)
+
+    def disk_full(self, path, **_):
+        path.write_text("half")
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(mne.Report, "save", disk_full)
+    assert main(["analyze", name, "--overwrite"]) == 1
+    assert report.read_text() == "precious"
+    assert {p.name for p in tmp_path.iterdir()} == {name, "report.html"}
+
+
+@pytest.mark.parametrize("out", ["a_raw-annot.fif", "e.txt"])
+@pytest.mark.parametrize("date", [None, 1e9])
+def test_detect_writes_annotations_that_fit_the_recording(out, date):
+    raw = simulate().set_meas_date(date).crop(10)
+    assert main(["detect", save(raw), *(["--out", out] if out[0] == "e" else [])]) == 0
+    expected = raw.copy().set_annotations(mi.ImageryDetector().detect(raw)).annotations
+    found = raw.set_annotations(mne.read_annotations(out)).annotations
+    assert len(found) > 5
+    np.testing.assert_allclose(found.onset, expected.onset, atol=1e-3)
+
+
+def test_detect_with_a_rest_file_and_with_nothing_found():
+    raw, rest = simulate(), simulate(1)
+    assert (
+        main(["detect", save(raw), "--rest", save(rest, "b_raw.fif"), "--out", "e.txt"])
+        == 0
+    )
+    assert len(mne.read_annotations("e.txt")) == len(
+        mi.ImageryDetector().fit(rest).detect(raw)
+    )
+    assert main(["detect", "a_raw.fif", "--threshold", "99"]) == 0
+    assert len(mne.read_annotations("a_raw-annot.fif")) == 0
+
+
+@pytest.mark.parametrize("method", ["imagery", "emd"])
+def test_replay_prints_the_offline_episodes(method, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mne_lsl", None)
+    raw = simulate(n_trials=3)
+    assert main(["stream", "--replay", save(raw), "--method", method]) == 0
+    lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+    detector = (
+        mi.EMDImageryDetector(causal=True) if method == "emd" else mi.ImageryDetector()
+    )
+    episodes = detector.detect(raw)
+    assert [line["event"] for line in lines] == ["start", "end"] * len(episodes) != []
+    found = [(line["onset"], line["duration"]) for line in lines[1::2]]
+    np.testing.assert_allclose(
+        found, np.c_[episodes.onset, episodes.duration], atol=1e-5
+    )
+    assert '"lsl" extra' in fails(capsys, "stream", "EEG")
+
+
+def test_timestamps_that_jump_are_gaps():
+    stamps = np.array([10.0, 10.01, 11.01, 11.02])
+    parts = list(_sources.split_at_gaps(np.zeros((2, 4)), stamps, 9.5, 100))
+    assert [(p.data.shape[1], p.n_missing, p.stamp) for p in parts] == [
+        (2, 49, 10.0),
+        (2, 99, 11.01),
+    ]

@@ -1,0 +1,70 @@
+"""The stream command against real LSL, in a network namespace of the test's own."""
+
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+CONFIG = "[multicast]\nResolveScope = machine\n[lab]\nKnownPeers = {127.0.0.1}\n"
+
+
+@pytest.fixture
+def play(tmp_path):
+    if not importlib.util.find_spec("mne_lsl"):
+        pytest.skip("needs the lsl extra")
+    if not (shutil.which("unshare") and shutil.which("ip")):
+        pytest.skip("needs Linux's unshare and ip to make a network namespace")
+    unshare = ["unshare", "-n" if os.geteuid() == 0 else "-rn"]
+    if subprocess.run([*unshare, "true"], capture_output=True).returncode:
+        pytest.skip("this user may not make a network namespace")
+    (tmp_path / "lsl.cfg").write_text(CONFIG)
+
+    def run(scene):
+        script = Path(__file__).with_name("lsl_scenes.py")
+        shell = ["sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+        done = subprocess.run(
+            [*unshare, *shell, sys.executable, script, scene],
+            env=os.environ | {"LSLAPICFG": str(tmp_path / "lsl.cfg")},
+            capture_output=True,
+            text=True,
+            timeout=180,
+        )
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout.splitlines()[-1])
+
+    return run
+
+
+def test_a_player_is_decoded_published_and_stopped_with_ctrl_c(play):
+    result = play("player")
+    assert result["status"] == 0
+    assert [line["event"] for line in result["lines"]] == ["start", "end"]
+    assert result["markers"] == [["imagery/start"], ["imagery/end"]]
+    assert "1 episodes" in result["err"]
+    assert "Traceback" not in result["err"]
+
+
+def test_lag_a_gap_and_a_lost_source_are_reported(play):
+    result = play("faulty_source")
+    assert result["status"] == 1
+    for text in (
+        "lag of",
+        "gap of 2.00 s at 10.00 s",
+        "Lost the source",
+        "after 24.0 s",
+    ):
+        assert text in result["err"]
+    onsets = [line["onset"] for line in result["lines"]]
+    assert max(onsets) > 13
+    assert not any(10 <= onset < 13 for onset in onsets)
+
+
+def test_an_absent_source(play):
+    result = play("no_source")
+    assert (result["status"], result["lines"]) == (1, [])
+    assert "Found 0 LSL streams called 'absent'" in result["err"]
