@@ -35,11 +35,11 @@ class _Term(NamedTuple):
 # benchmarks/detector_weights.py learns the weights from PhysioNet's S001-S012. A
 # positive weight counts a drop as imagery.
 _TERMS = (
-    _Term((8, 14), ("C3 C4",), True, 0.26),
-    _Term((14, 30), ("C3 Cz C4",), True, 0.50),
-    _Term((0.5, 3), ("Fp1 Fp2", "F7 F3 Fz F4 F8"), False, 0.72),
+    _Term((8, 14), ("C3 C4",), True, 0.28),
+    _Term((14, 30), ("C3 Cz C4",), True, 0.49),
+    _Term((0.5, 3), ("Fp1 Fp2", "F7 F3 Fz F4 F8"), False, 0.73),
     _Term((8, 14), ("P7 P8 O1 O2",), True, 0.13),
-    _Term((30, 45), ("T7 T8 P7 P8 O1 O2",), True, -0.39),
+    _Term((30, 45), ("T7 T8 P7 P8 O1 O2",), True, -0.37),
 )
 
 
@@ -129,7 +129,8 @@ class ImageryDetector(ContinuousDecoder):
         rate = check_number("false_alarm_rate", self.false_alarm_rate)
         with refitting(self) as twin:
             scores = twin._run(twin._open(raw))[0]
-            hop = twin._scorer(raw.info).hop
+            scorer = twin._scorer(raw.info)
+            hop = scorer.hop
             steps = scores[hop - 1 :: hop, np.newaxis]
             step = hop / raw.info["sfreq"]
             known = steps[~np.isnan(steps)]
@@ -138,7 +139,7 @@ class ImageryDetector(ContinuousDecoder):
                     f"The recording gives {len(known) * step:.1f} s of scores. Record "
                     "at least 10 s of rest, and better some minutes."
                 )
-            allowed = rate * len(known) * step / 60
+            allowed = rate * (len(known) * step + scorer.warmup + step) / 60
             if 0 < allowed < 0.5:
                 warn(
                     f"This rest is too short to show {rate:g} false alarms a minute, "

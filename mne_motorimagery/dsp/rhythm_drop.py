@@ -11,7 +11,7 @@ _SMOOTHING_SECONDS = 0.6
 _MEMORY_SECONDS = 30.0
 _CLIP = 3.0
 # What the spread of log power is taken to be before any is seen, and for how long.
-_PRIOR_SPREAD, _PRIOR_SECONDS = 0.3, 2.0
+_PRIOR_SPREAD, _PRIOR_SECONDS = 0.5, 5.0
 # From the mean absolute deviation of a Gaussian to its standard deviation.
 _TO_SIGMA = 1.25
 
