@@ -129,18 +129,19 @@ def scaling() -> None:
         for name in STEPS:
             pair = small, large
             if name == "EMDTrend" and (kind == "recording" or not compiled):
-                pair = load(kind, 0.03).pick([0, 1]), load(kind, 0.3).pick([0, 1])
+                pair = load(kind, 0.01), load(kind, 0.1)
             first, second = (timed(run(name, inst))[0] for inst in pair)
+            measured = small if pair[0] is small else pair[1]
             tracemalloc.start()
-            result = run(name, pair[0])()
+            result = run(name, measured)()
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             output = result if isinstance(result, np.ndarray) else result.get_data()
-            extra = (peak - output.nbytes) / pair[0].get_data("eeg").nbytes
+            extra = (peak - output.nbytes) / measured.get_data("eeg").nbytes
             print(
                 f"{name:18} {kind:10} {first:7.3f} s, {second / first:5.1f}x at ten "
                 f"times; extra memory {extra:.2f} of the input"
-                + " (2 channels, 0.03 and 0.3 of the size)"
+                + " (0.01 and 0.1 of the size)"
                 * (pair[0] is not small),
                 flush=True,
             )
@@ -199,6 +200,7 @@ def imports() -> None:
 if __name__ == "__main__":
     mne.set_log_level("error")
     warnings.filterwarnings("ignore", ".*fewer than 4 modes")
+    warnings.filterwarnings("ignore", module="emd")
     parts = {"peers": against_peers} | {
         f.__name__: f for f in (scaling, workers, streams, imports)
     }

@@ -97,22 +97,30 @@ class Signals:
 
     def check_values(self, channels: Sequence[int]) -> None:
         """Refuse NaN and infinity, and warn about flat channels."""
-        low = np.full((self.n_trials, len(channels)), np.inf)
-        high = -low
+        flat = np.full((self.n_trials, len(channels)), bool(self.spans))
         for start, stop in self.spans:
-            for part in slices(stop - start, len(channels), 8 * BLOCK_SIZE):
-                span = start + part.start, start + part.stop
-                for trials in slices(self.n_trials, len(channels) * self.n_times):
+            for trials in slices(self.n_trials, len(channels) * self.n_times):
+                first = self.read(channels, trials, (start, start + 1))
+                for part in slices(stop - start, len(channels), 4 * BLOCK_SIZE):
+                    span = start + part.start, start + part.stop
                     x = self.read(channels, trials, span)
-                    np.minimum(low[trials], x.min(axis=-1), out=low[trials])
-                    np.maximum(high[trials], x.max(axis=-1), out=high[trials])
-                    if not np.isfinite([low[trials], high[trials]]).all():
+                    if not np.isfinite(x).all():
                         raise self._not_finite(x, channels, trials.start, span[0])
-        if flat := np.flatnonzero((low == high).any(axis=0)).tolist():
-            n_flat = (low == high).any(axis=1).sum()
+                    # One sample clears nearly every channel without a pass over it.
+                    suspects = flat[trials]
+                    suspects &= x[..., -1] == first[..., 0]
+                    suspects[suspects.copy()] = (x[suspects] == first[suspects]).all(
+                        axis=-1
+                    )
+        if flat.any():
+            names = [
+                self.names[channels[k]]
+                for k in np.flatnonzero(flat.any(axis=0)).tolist()
+            ]
+            n_flat = flat.any(axis=1).sum()
             where = f" in {n_flat} of {self.n_trials} trials" * (self.raw is None)
             warn(
-                f"Flat channel(s) {[self.names[channels[k]] for k in flat]}{where}: "
+                f"Flat channel(s) {names}{where}: "
                 "their results mean nothing. Add them to info['bads']."
             )
 

@@ -73,3 +73,11 @@ def test_the_runs_of_a_raw_are_pooled_but_not_joined():
 def test_bad_settings(options, message):
     with pytest.raises(ValueError, match=message):
         mi.DFAExponent(sfreq=100, **options).fit(noise(2, 300))
+
+
+@pytest.mark.parametrize("scale_range", [(0.1, 0.63), (0.02, 8)])
+def test_drifts_and_steps_cost_no_precision(scale_range):
+    x = noise(5000) + np.linspace(0, 1e4, 5000) + 1e4 * (np.arange(5000) > 3210)
+    step = mi.DFAExponent(scale_range=scale_range, n_scales=5, sfreq=250).fit([x])
+    expected = [np.sqrt(np.mean(squares(x, n, 1))) for n in step.scales_]
+    np.testing.assert_allclose(step.fluctuations([x])[0, 0], expected, rtol=1e-6)
