@@ -9,8 +9,8 @@ simulated, so the clean EEG is known and the error can be measured.
 # %%
 # Filter the EOG too
 # ------------------
-# ``raw.filter`` skips EOG channels unless ``picks`` names them, and the published method
-# needs high-passed references.
+# ``raw.filter`` skips EOG channels unless ``picks`` names them, and the published
+# method needs high-passed references.
 
 import mne
 import numpy as np
@@ -30,7 +30,7 @@ clean_eeg = truth["clean"].filter(1, None).get_data("eeg")
 # frontal channels. The blue, cleaned traces run through them.
 
 cleaned = raw.copy().apply_eog_gram_schmidt()
-figure = mi.plot_eog_removal(raw, cleaned, picks=["Fp1", "F7", "Cz"], start=20)
+figure = mi.plot_eog_removal(raw, cleaned, picks=["Fp1", "F7", "Cz"], start=5)
 
 # %%
 # What else is removed

@@ -27,7 +27,8 @@ def read(subject, runs):
 # --------------------
 # Each panel is one electrode, seen from above with the nose at the top; the cue is at
 # time 0. While this person imagines the right fist, a blue stripe near 12 Hz appears at
-# C3, over the left motor cortex: the mu rhythm has weakened.
+# C3, over the left motor cortex: the mu rhythm has weakened. The dark blue at low
+# frequencies at Fp1 and Fp2 is the eyes: there are fewer blinks during the task.
 
 raw = read(7, [4, 8, 12]).set_eeg_reference("average")
 raw.annotations.rename({"T0": "rest", "T1": "left", "T2": "right"})
@@ -39,10 +40,11 @@ figure = mi.plot_tfr_change(task, rest, vmax=6)
 # The skeleton
 # ------------
 # At each instant the skeleton keeps the two strongest maxima over frequency. The
-# strongest is coloured by its band, and the second is grey. At C3 it lies near 12 Hz
-# for much of the rest, and falls to the delta band during the shaded right-hand tasks.
+# strongest is coloured by its band, and the second is grey. Delta would win nearly
+# always, so we start at 5 Hz. At C3 the ridge then stays in the mu band most of the
+# time, with short visits to theta and beta. Single tasks, shaded, leave no clear mark.
 
-bands = {"delta": (1, 5), "mu": (8, 14), "beta": (14, 30)}
+bands = {"theta": (5, 8), "mu": (8, 14), "beta": (14, 30)}
 skeleton = mi.compute_skeleton(raw, bands=bands, picks="C3", decim=4)
 figure = mi.plot_skeleton(skeleton, cues=raw, duration=42)
 

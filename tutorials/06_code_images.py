@@ -36,10 +36,10 @@ print(mi.MultisetCodeImage().fit(epochs).to_data_frame(epochs).iloc[:3, :7])
 # %%
 # The images
 # ----------
-# To see the full effect, look at the movement itself. A code lists the four bands by how
-# much their energy changed, and ``0000`` means that none changed much. That null code is
-# the commonest in every class. The codes that start with 2, the mu band, fade at C4 for
-# the left hand and at C3 for the right.
+# To see the full effect, look at the movement itself. A code lists the four bands by
+# how much their energy changed, and ``0000`` means that none changed much. That null
+# code is the commonest in every class. The codes that start with 2, the mu band, fade
+# at C4 for the left hand and at C3 for the right.
 
 during = mi.make_emg_epochs(train, tmin=0, tmax=2.5)
 figure = mi.plot_code_images(during, picks=["C3", "Cz", "C4"])

@@ -64,9 +64,11 @@ print(table.loc[[prefix + row for row in rows for prefix in ("", "chance_")]].ro
 # %%
 # Choosing the false-alarm rate
 # -----------------------------
-# A minute of rest sets the threshold for about one false alarm a minute.
+# A minute of rest sets the threshold for a chosen rate, here three a minute of pure
+# rest. That is stricter than the default, and it costs many hits.
 
-scores = mi.score_detections(detector.fit(read(1)).detect(raw), raw)
+detector = mi.ImageryDetector(false_alarm_rate=3).fit(read(1))
+scores = mi.score_detections(detector.detect(raw), raw)
 print(f"Threshold {detector.threshold_:.2f}")
 for row in rows:
     print(f"{row}: {scores[row]:.2f} (chance {scores['chance_' + row]:.2f})")

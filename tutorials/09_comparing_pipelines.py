@@ -47,8 +47,8 @@ def score(model, X, y, runs):
 # %%
 # The same folds for all
 # ----------------------
-# CSP and pyRiemann want arrays filtered to 8-32 Hz. Our steps take arrays too, given the
-# sampling rate, and choose their own bands.
+# CSP and pyRiemann want arrays filtered to 8-32 Hz. Our steps take arrays too, given
+# the sampling rate, and choose their own bands.
 
 csp = make_pipeline(mne.decoding.CSP(6), LinearDiscriminantAnalysis())
 tangent = make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression())
@@ -68,12 +68,13 @@ scores = [
 
 # %%
 # Each line is one person, none of whom helped to design the classifier. People differ
-# far more than the three better pipelines do, and the ranking changes from one person to
-# the next. So compare within people, over many of them, as :doc:`/results` does.
+# far more than the three better pipelines do, and the ranking changes from one person
+# to the next. So compare within people, over many of them, as :doc:`/results` does.
 
-figure, ax = plt.subplots(figsize=(7.5, 4), layout="constrained")
-for subject, row, marker in zip(subjects, scores, "os^D", strict=True):
-    ax.plot(list(models), row, marker=marker, color="#0072B2", label=f"S{subject:03}")
+figure, ax = plt.subplots(figsize=(8.5, 4), layout="constrained")
+colours = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
+for subject, row, colour in zip(subjects, scores, colours, strict=True):
+    ax.plot(list(models), row, "o-", color=colour, label=f"S{subject:03}")
 ax.axhline(0.5, color="black", linestyle="--", label="chance")
 ax.set_ylabel("ROC-AUC, left v right")
 figure.legend(loc="outside right center")

@@ -85,13 +85,14 @@ class Signals:
         longest = max(stop - start for start, stop in self.good_spans)
         if longest < least:
             what = "Each trial" if self.raw is None else "The longest good stretch"
+            longer = "longer trials" if self.raw is None else "a longer recording"
             have, need = (f"{n} sample(s)" for n in (longest, least))
             if self.sfreq:
                 have += f" ({longest / self.sfreq:.3g} s)"
                 need += f" ({least / self.sfreq:.3g} s)"
             raise ValueError(
                 f"{what} has {have}, too short for {purpose}, which needs {need}. "
-                f"Use longer trials{remedy and ' or ' + remedy}."
+                f"Use {longer}{remedy and ' or ' + remedy}."
             )
         return [span for span in self.good_spans if span[1] - span[0] >= least]
 

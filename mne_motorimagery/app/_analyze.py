@@ -29,7 +29,6 @@ def analyze(args: Namespace) -> None:
         recordings: dict[str, BaseRaw] = {}
         for path in args.files:
             raw = read_recording(path)
-            tell(f"Read {path}")
             for name, other in recordings.items():
                 if _same_samples(raw, other):
                     raise ValueError(

@@ -13,6 +13,7 @@ import mne_motorimagery as mi
 _N_BLOCKS = 5
 _FEWEST_TRIALS = 4
 _FEWEST_FOR_AVERAGE = 8
+_MOST_CLASSES_UNASKED = 12
 _NOT_EVENTS = ("bad", "edge", "boundary", "new segment")
 REST_NAMES = ("rest", "t0")
 
@@ -120,6 +121,11 @@ def _choose_classes(study: Study, wanted: dict[str, str] | None) -> dict[str, st
         wanted = {
             text: text for text in sorted(counts) if counts[text] >= _FEWEST_TRIALS
         }
+        if len(wanted) > _MOST_CLASSES_UNASKED:
+            raise ValueError(
+                f"There are {len(wanted)} kinds of event, too many to be the classes. "
+                f"Choose some with --events; the commonest are {listing}."
+            )
         if rare := len(counts) - len(wanted):
             study.steps.append(f"Left out {rare} kind(s) of event that are too rare.")
     if missing := [text for text in wanted if text not in counts]:

@@ -250,7 +250,8 @@ class EOGGramSchmidt(Transformer):
 
     def _warn_of_offsets(self, eyes: Array, signals: Signals) -> None:
         good = [eyes[..., start:stop] for start, stop in signals.good_spans]
-        offset = sum(x.shape[-1] * np.square(x.mean(axis=-1)).sum(axis=0) for x in good)
+        # A slow wave can fill one short trial, but an offset is the same in all.
+        offset = sum(x.shape[-1] * len(x) * x.mean(axis=(0, 2)) ** 2 for x in good)
         total = sum(np.vecdot(x, x).sum(axis=0) for x in good)
         # A flat reference has been reported already.
         dominated = (offset > 0.6 * total) & np.ptp(good[0], axis=-1).any(axis=0)

@@ -37,7 +37,7 @@ def save(raw, name="a_raw.fif"):
 def fails(capsys, *arguments):
     assert main(arguments) == 1
     captured = capsys.readouterr()
-    lines = [line for line in captured.err.splitlines() if not line.startswith("Read ")]
+    lines = captured.err.splitlines()
     assert (len(lines), captured.out) == (1, "")
     return lines[0]
 
@@ -153,6 +153,9 @@ def test_other_unusable_requests(capsys):
     assert "two classes" in fails(
         capsys, "analyze", name, "--events", "left=x", "right=x"
     )
+    noisy = mne.Annotations(range(100), 0, [str(k % 20) for k in range(100)])
+    many = save(simulate().set_annotations(noisy), "c_raw.fif")
+    assert "20 kinds of event" in fails(capsys, "analyze", many)
     assert "repeats" in fails(capsys, "analyze", name, name)
     assert "--tmax" in fails(capsys, "analyze", name, "--tmin", "4")
     assert "also an input" in fails(
