@@ -112,3 +112,11 @@ def test_pickles_keep_their_form(path, raw, epochs):
         w for w in words if isinstance(w, str) and w.startswith("mne_motorimagery.")
     }
     assert ours <= {f"mne_motorimagery.{p.rsplit('.', 1)[0]}" for p in STORED}
+
+
+def test_the_readme_example_runs(real_data, monkeypatch):
+    monkeypatch.setenv("MNE_DATASETS_EEGBCI_PATH", str(real_data))
+    readme = (Path(__file__).parents[1] / "README.md").read_text()
+    printed = []
+    exec(readme.split("```python")[1].split("```")[0], {"print": printed.append})
+    assert printed[0].mean() > 0.75

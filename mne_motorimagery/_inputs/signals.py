@@ -62,7 +62,8 @@ class Signals:
         """Return trials x channels x times as floats. It may be a view of the input."""
         start, stop = span or (0, self.n_times)
         if self.raw is not None:
-            data = self.raw.get_data(list(channels), start, stop, verbose=False)[None]
+            # No verbose argument: it sets MNE's log level, which threads would race on.
+            data = self.raw.get_data(list(channels), start, stop)[np.newaxis]
         else:
             data = self.array[trials, as_index(channels), start:stop]
         if np.iscomplexobj(data):
