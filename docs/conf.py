@@ -30,3 +30,4 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
+html_sidebars: dict[str, list[str]] = {"results": [], "contributing": []}
