@@ -4,6 +4,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import mne
+
 import mne_motorimagery as mi
 
 from ._console import one_line, tell
@@ -37,6 +39,10 @@ def detect(args: Namespace) -> None:
     check_destinations([out], [p for p in (args.file, args.rest) if p], args.overwrite)
     raw = read_recording(args.file)
     episodes = make_detector(args, causal=False).detect(raw)
+    if out.suffix == ".txt" and episodes.orig_time is not None:
+        # MNE drops a whole-second date from text, so count from the first sample.
+        onsets = episodes.onset - raw.first_time
+        episodes = mne.Annotations(onsets, episodes.duration, episodes.description)
     with written_whole(out) as draft:
         episodes.save(draft)
     share = episodes.duration.sum() * raw.info["sfreq"] / raw.n_times

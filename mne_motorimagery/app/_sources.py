@@ -97,6 +97,8 @@ class Live:
                         f"Lost the source {self._name!r}: no samples for "
                         f"{self._timeout:g} s."
                     )
+                # An empty chunk lets the caller notice Ctrl-C.
+                yield Chunk(data.T)
                 continue
             heard, lag = now, self._lsl.local_clock() - stamps[-1]
             if lag > _LAG_SECONDS and now - told > _LAG_REPORT_INTERVAL:

@@ -1,6 +1,8 @@
 """The stream command."""
 
 import json
+import signal
+import threading
 import warnings
 from argparse import Namespace
 from typing import Any
@@ -29,14 +31,18 @@ def stream(args: Namespace) -> None:
         f"warm-up {session.decoder.warmup:.1f} s, "
         f"delay {session.decoder.delay:.1f} s. Ctrl-C stops."
     )
+    # Ctrl-C takes effect between chunks, so that no episode is half announced.
+    stop = threading.Event()
+    previous = signal.signal(signal.SIGINT, lambda *_: stop.set())
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", RuntimeWarning)
             for chunk in source:
+                if stop.is_set():
+                    break
                 session.take(chunk)
-    except KeyboardInterrupt:
-        pass
     finally:
+        signal.signal(signal.SIGINT, previous)
         session.close()
 
 

@@ -1,5 +1,6 @@
 import json
 import re
+import signal
 import subprocess
 import sys
 
@@ -231,3 +232,18 @@ def test_timestamps_that_jump_are_gaps():
         (2, 49, 10.0),
         (2, 99, 11.01),
     ]
+
+
+def test_ctrl_c_in_the_middle_of_an_announcement_loses_nothing(capsys, monkeypatch):
+    dumps = json.dumps
+
+    def interrupted(line):
+        if line["event"] == "start":
+            signal.raise_signal(signal.SIGINT)
+        return dumps(line)
+
+    name = save(simulate())
+    monkeypatch.setattr(json, "dumps", interrupted)
+    assert main(["stream", "--replay", name]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert [json.loads(line)["event"] for line in lines] == ["start", "end"]
