@@ -63,8 +63,9 @@ def _add_features(report: mne.Report, study: Study) -> None:
     )
     _add_figure(
         report,
-        "What MotorImageryClassifier relies on",
-        "Fitted to all trials. Weight at the front or the rim may be eyes or muscle.",
+        "What the classifier relies on",
+        "MotorImageryClassifier, fitted to all trials. Weight at the front or the rim "
+        "may be eyes or muscle.",
         lambda: _plot_importances(study),
     )
     _add_figure(report, "DFA", "", lambda: mi.plot_dfa(groups, picks=central))
