@@ -38,10 +38,12 @@ def player():
     from mne_lsl.player import PlayerLSL
 
     raw = mi.simulate_recording(random_state=0, n_trials=8, effect=0.9)
+    options = "--markers", "episodes", "--threshold", "-5", "--timeout", "30"
+    process = start("cap", *options)
+    # Listen before the player starts, so that the first marker cannot be missed.
+    inlet = StreamInlet(resolve_streams(40, name="episodes")[0])
+    inlet.open_stream(10)
     with PlayerLSL(raw, chunk_size=25, name="cap", annotations=False):
-        process = start("cap", "--markers", "episodes", "--threshold", "-5")
-        inlet = StreamInlet(resolve_streams(40, name="episodes")[0])
-        inlet.open_stream(10)
         markers = [inlet.pull_sample(timeout=30)[0]]
         process.send_signal(signal.SIGINT)
         markers.append(inlet.pull_sample(timeout=10)[0])
