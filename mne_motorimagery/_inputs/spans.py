@@ -19,9 +19,9 @@ def is_event(description: str) -> bool:
     return not description.lower().startswith(("bad", *_JOINS))
 
 
-def is_rest(description: str) -> bool:
-    """Tell whether an annotation means rest; PhysioNet calls it T0."""
-    return description.lower() in ("rest", "t0")
+def is_task(description: str) -> bool:
+    """Tell whether an annotation is an event other than rest, PhysioNet's T0."""
+    return is_event(description) and description.lower() not in ("rest", "t0")
 
 
 def annotated_spans(raw: BaseRaw) -> list[tuple[int, int, str]]:
@@ -65,9 +65,9 @@ def runs(values: Array) -> list[Span]:
     return list(pairwise([0, *changes.tolist(), len(values)])) if len(values) else []
 
 
-def true_spans(mask: Array) -> list[Span]:
-    """Return the spans where a mask is true."""
-    return [span for span in runs(mask) if mask[span[0]]]
+def true_spans(values: Array) -> list[Span]:
+    """Return the spans over which a sequence stays the same and is not 0."""
+    return [span for span in runs(values) if values[span[0]]]
 
 
 def to_annotations(

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 
 from .._inputs.picks import Picks, resolve_picks
 from .._inputs.signals import Signals
-from .._inputs.spans import runs, to_annotations
+from .._inputs.spans import to_annotations, true_spans
 from .._inputs.work import Verbose, progress
 from ..channels._names import electrode_names
 from ..dsp._common import Array, slices
@@ -73,7 +73,7 @@ class ContinuousDecoder(BaseEstimator):
             ``raw.set_annotations``.
         """
         states = self._decode(raw)[1]
-        spans = [span for span in runs(states) if states[span[0]]]
+        spans = true_spans(states)
         return to_annotations(raw, spans, [self._describe(states[a]) for a, _ in spans])
 
     def stream(

@@ -1,10 +1,16 @@
 """From evidence, step by step, to stable episodes."""
 
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 
+from .._inputs.params import check_number
 from ..dsp._common import Array
+
+
+def to_steps(name: str, seconds: float, step: float) -> int:
+    """Return the fewest steps that last as long as a duration."""
+    return ceil(check_number(name, seconds) / step - 1e-9)
 
 
 class EpisodeRule:

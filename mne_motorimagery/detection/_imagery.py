@@ -16,7 +16,7 @@ from ..channels._names import TEN_TWENTY, template_positions
 from ..dsp._common import Array, Band
 from ..dsp.rhythm_drop import RunningBandPower
 from ._base import ContinuousDecoder
-from ._episodes import EpisodeRule
+from ._episodes import EpisodeRule, to_steps
 
 _STEP_SECONDS = 0.05
 # An electrode this many metres from a 10-20 site can stand in for it.
@@ -162,7 +162,7 @@ class ImageryDetector(ContinuousDecoder):
         if level is None:
             level = getattr(self, "threshold_", self.threshold)
         on = check_number("threshold", level, -np.inf)
-        dwell = ceil(check_number("min_duration", self.min_duration) / step - 1e-9)
+        dwell = to_steps("min_duration", self.min_duration, step)
         return EpisodeRule(on, on - check_number("hysteresis", self.hysteresis), dwell)
 
     def __sklearn_tags__(self) -> Tags:

@@ -8,7 +8,7 @@ from mne.io import BaseRaw
 from sklearn.utils import Bunch
 
 from .._inputs.params import check_count, check_number
-from .._inputs.spans import continuous_spans, is_event, is_rest
+from .._inputs.spans import continuous_spans, is_event, is_task
 from ..dsp._common import Array
 
 _FIGURES = (
@@ -86,9 +86,11 @@ def score_detections(
     episodes, tasks, total = _on_scored_time(detected, truth, labels, duration)
     tasks[:, 1] = np.minimum(tasks[:, 1] + tolerance, total)
     shifts = np.random.default_rng(random_state).uniform(0, total, n_shifts)
-    episodes = _merge(episodes)
-    actual = _figures(episodes, tasks, total, 0.0)
-    chance = np.array([_figures(episodes, tasks, total, shift) for shift in shifts])
+    episodes, busy = _merge(episodes), _merge(tasks)
+    actual = _figures(episodes, tasks, busy, total, 0.0)
+    chance = np.array(
+        [_figures(episodes, tasks, busy, total, shift) for shift in shifts]
+    )
     out = Bunch(**dict(zip(_FIGURES, map(float, actual), strict=True)))
     for name, column in zip(_FIGURES, chance.T, strict=True):
         known = column[~np.isnan(column)]
@@ -115,7 +117,7 @@ def _on_scored_time(
             f"Annotations, not {type(detected).__name__} and {type(truth).__name__}."
         )
     episodes = _edges(detected)[[is_event(text) for text in detected.description]]
-    tasks = _edges(notes)[_is_task(notes, labels)]
+    tasks = _edges(notes)[_select_tasks(notes, labels)]
     if detected.orig_time and notes.orig_time:
         episodes += (detected.orig_time - notes.orig_time).total_seconds()
     if isinstance(truth, BaseRaw):
@@ -141,10 +143,12 @@ def _on_scored_time(
     return mapped(episodes), mapped(tasks), total
 
 
-def _is_task(notes: mne.Annotations, labels: str | Sequence[str] | None) -> list[bool]:
+def _select_tasks(
+    notes: mne.Annotations, labels: str | Sequence[str] | None
+) -> list[bool]:
     texts = [str(text) for text in notes.description]
     if labels is None:
-        return [is_event(text) and not is_rest(text) for text in texts]
+        return [is_task(text) for text in texts]
     wanted = {labels} if isinstance(labels, str) else {*labels}
     if not wanted & {*texts}:
         raise ValueError(
@@ -183,10 +187,12 @@ def _covered(spans: Array, times: Array) -> Array:
     )
 
 
-def _figures(episodes: Array, tasks: Array, total: float, shift: float) -> list[float]:
+def _figures(
+    episodes: Array, tasks: Array, busy: Array, total: float, shift: float
+) -> list[float]:
+    """Return `_FIGURES` for shifted episodes; ``busy`` is the tasks, merged."""
     starts = (episodes[:, 0] + shift) % total
     stops = starts + np.diff(episodes)[:, 0]
-    busy = _merge(tasks)
     task_time = np.diff(busy).sum()
     wrapped = _covered(busy, stops - total)
     in_task = (_covered(busy, stops) + wrapped - _covered(busy, starts)).sum()

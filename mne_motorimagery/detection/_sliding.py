@@ -14,12 +14,12 @@ from .._inputs.estimator import check_same_rate, clone_for_arrays, refitting
 from .._inputs.params import check_number, to_samples
 from .._inputs.picks import Picks, match_names, resolve_picks
 from .._inputs.signals import Signals
-from .._inputs.spans import annotated_spans, is_event, is_rest
+from .._inputs.spans import annotated_spans, is_task
 from .._inputs.work import Verbose
 from ..decoding._motor_imagery import MotorImageryClassifier
 from ..dsp._common import BLOCK_SIZE, Array, slices
 from ._base import ContinuousDecoder, open_raw
-from ._episodes import EpisodeRule
+from ._episodes import EpisodeRule, to_steps
 from ._stream import TrailingWindows
 
 # Windows overlap heavily, so more than this of one class add cost and little else.
@@ -176,7 +176,7 @@ class SlidingWindowDecoder(ContinuousDecoder):
         """Set ``classes_``, and map each annotation in use to its position there."""
         found = {text for r in recordings for _, _, text in annotated_spans(r.raw)}
         if labels is None:
-            labels = [text for text in found if is_event(text) and not is_rest(text)]
+            labels = [text for text in found if is_task(text)]
         if not isinstance(labels, Mapping):
             labels = {text: text for text in np.atleast_1d(labels).tolist()}
         if missing := [text for text in labels if text not in found]:
@@ -249,8 +249,8 @@ class SlidingWindowDecoder(ContinuousDecoder):
         return EpisodeRule(
             on,
             max(0, on - check_number("hysteresis", self.hysteresis)),
-            1 + ceil(check_number("dwell", self.dwell) / step - 1e-9),
-            ceil(check_number("refractory", self.refractory) / step - 1e-9),
+            1 + to_steps("dwell", self.dwell, step),
+            to_steps("refractory", self.refractory, step),
         )
 
     def _labels(self) -> Array:

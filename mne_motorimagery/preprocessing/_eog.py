@@ -220,8 +220,9 @@ class EOGGramSchmidt(Transformer):
             if self.window is not None:
                 cells = self.window / adaptive_eog.CELL_SECONDS
                 widths = [cells * factor for factor in (0.5, 1, 2, 4, 8, 16)]
+            products = self._cell_products(signals, *self._eyes(signals))
             self.coef_, self.typical_gram_, self.width_, self.strength_ = (
-                adaptive_eog.learn(list(self._cell_products(signals).values()), widths)
+                adaptive_eog.learn(list(products.values()), widths)
             )
 
     def _transform(self, signals: Signals) -> Signal:
@@ -283,9 +284,10 @@ class EOGGramSchmidt(Transformer):
     def _cell(self) -> int:
         return max(3, round(adaptive_eog.CELL_SECONDS * self.sfreq_))
 
-    def _cell_products(self, signals: Signals) -> dict[Span, adaptive_eog.Products]:
+    def _cell_products(
+        self, signals: Signals, eyes: Array, weights: Array
+    ) -> dict[Span, adaptive_eog.Products]:
         """Return each segment's products, for all trials and cells."""
-        eyes, weights = self._eyes(signals)
         out = {}
         for start, stop in signals.spans:
             n_cells = max(1, (stop - start) // self._cell())
@@ -310,7 +312,7 @@ class EOGGramSchmidt(Transformer):
         learnt = self.coef_, self.typical_gram_, self.width_, self.strength_
         coefficients = {
             segment: adaptive_eog.local_coefficients(products, *learnt)
-            for segment, products in self._cell_products(signals).items()
+            for segment, products in self._cell_products(signals, eyes, weights).items()
         }
         for start, stop in signals.spans:
             good = weights[start:stop] | ~weights[start:stop].any()

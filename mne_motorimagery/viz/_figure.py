@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
-from .._inputs.spans import annotated_spans, is_event, is_rest
+from .._inputs.spans import annotated_spans, is_task
 from ..channels._montage import has_position
 from ..dsp._common import Span
 
@@ -70,12 +70,7 @@ def shade_tasks(axes: list["Axes"], raw: BaseRaw) -> None:
     left, right = axes[0].get_xlim()
     sfreq = raw.info["sfreq"]
     for start, stop, text in annotated_spans(raw):
-        if (
-            is_event(text)
-            and not is_rest(text)
-            and left <= stop / sfreq
-            and start / sfreq < right
-        ):
+        if is_task(text) and left <= stop / sfreq and start / sfreq < right:
             for ax in axes:
                 ax.axvspan(start / sfreq, stop / sfreq, color="0.9", zorder=0)
             if start / sfreq >= left:
