@@ -9,7 +9,7 @@ from mne.io import BaseRaw
 import mne_motorimagery as mi
 
 from ._console import tell
-from ._study import REST_NAMES, Study
+from ._study import NOT_EVENTS, REST_NAMES, Study
 
 HEADER = (
     "file",
@@ -27,7 +27,7 @@ DETECTORS: dict[str, Any] = {
 
 
 def with_tasks(raw: BaseRaw, study: Study) -> BaseRaw:
-    """Copy a recording, keeping its bad spans, and its tasks named by class."""
+    """Copy a recording, keeping joins and bad spans, and tasks named by class."""
     marked = raw.copy()
     notes = marked.annotations
     tasks = {
@@ -35,7 +35,7 @@ def with_tasks(raw: BaseRaw, study: Study) -> BaseRaw:
         for text, name in study.classes.items()
         if name.lower() not in REST_NAMES and text in notes.description
     }
-    quality = [text.lower().startswith(("bad", "edge")) for text in notes.description]
+    quality = [text.lower().startswith(NOT_EVENTS) for text in notes.description]
     is_task = np.array([text in tasks for text in notes.description])
     # A cue with no real duration lasts until the end of its trial.
     notes.duration[is_task & (notes.duration < 0.1)] = max(study.epochs.tmax, 0)

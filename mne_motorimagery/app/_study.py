@@ -14,7 +14,7 @@ _N_BLOCKS = 5
 _FEWEST_TRIALS = 4
 _FEWEST_FOR_AVERAGE = 8
 _MOST_CLASSES_UNASKED = 12
-_NOT_EVENTS = ("bad", "edge", "boundary", "new segment")
+NOT_EVENTS = ("bad", "edge", "boundary", "new segment")
 REST_NAMES = ("rest", "t0")
 
 
@@ -78,7 +78,7 @@ def prepare(
 
 def _events_in(raw: BaseRaw) -> list[str]:
     texts = map(str, raw.annotations.description)
-    return [text for text in texts if not text.lower().startswith(_NOT_EVENTS)]
+    return [text for text in texts if not text.lower().startswith(NOT_EVENTS)]
 
 
 def _annotate_triggers(

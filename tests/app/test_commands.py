@@ -10,7 +10,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import mne_motorimagery as mi
-from mne_motorimagery.app import _evaluation, _sources, _study
+from mne_motorimagery.app import _detections, _evaluation, _sources, _study
 from mne_motorimagery.app._cli import main
 
 pytestmark = pytest.mark.filterwarnings("default")
@@ -126,6 +126,16 @@ def test_triggers_make_trials_and_blocks_do_not_overlap():
     for train, test in study.folds:
         assert (np.diff(test) == 1).all()
         assert np.abs(cues[train, None] - cues[test]).min() > 10 * 128
+
+
+@pytest.mark.parametrize("join", ["EDGE boundary", "boundary", "New Segment/"])
+def test_the_reports_detectors_restart_at_every_kind_of_join(join):
+    raw = simulate()
+    raw.annotations.append(60, 0, join)
+    study = _study.prepare({"a": raw}, {"left": "left", "right": "right"}, 0.5, 3.5)
+    score = mi.ImageryDetector().decision_function(_detections.with_tasks(raw, study))
+    assert score[59 * 128 : 60 * 128].all()
+    assert not score[60 * 128 : 60 * 128 + 120].any()
 
 
 def test_the_auc_is_sklearns():
