@@ -1,17 +1,6 @@
 from ._simulation import simulate_recording as simulate_recording
 from .channels._montage import standardize_montage as standardize_montage
 from .channels._regions import pick_region as pick_region
-from .features._band_power import MorletBandPower as MorletBandPower
-from .features._code_images import MultisetCodeImage as MultisetCodeImage
-from .features._dfa import DFAExponent as DFAExponent
-from .features._skeleton import Skeleton as Skeleton
-from .features._skeleton import WaveletSkeleton as WaveletSkeleton
-from .features._skeleton import compute_skeleton as compute_skeleton
-from .preprocessing._emd import EMDTrend as EMDTrend
-from .preprocessing._eog import EOGGramSchmidt as EOGGramSchmidt
-from .preprocessing._eog_stream import EOGStream as EOGStream
-
-__version__: str
 from .decoding._code_image import CodeImageClassifier as CodeImageClassifier
 from .decoding._emg import make_emg_epochs as make_emg_epochs
 from .decoding._motor_imagery import MotorImageryClassifier as MotorImageryClassifier
@@ -24,6 +13,17 @@ from .detection._sliding import SlidingWindowDecoder as SlidingWindowDecoder
 from .detection._stream import Command as Command
 from .detection._stream import DecoderStream as DecoderStream
 from .detection._stream import StreamOutput as StreamOutput
+from .features._band_power import MorletBandPower as MorletBandPower
+from .features._code_images import MultisetCodeImage as MultisetCodeImage
+from .features._dfa import DFAExponent as DFAExponent
+from .features._skeleton import Skeleton as Skeleton
+from .features._skeleton import WaveletSkeleton as WaveletSkeleton
+from .features._skeleton import compute_skeleton as compute_skeleton
+from .io._quality import check_quality as check_quality
+from .io._recording import read_recording as read_recording
+from .preprocessing._emd import EMDTrend as EMDTrend
+from .preprocessing._eog import EOGGramSchmidt as EOGGramSchmidt
+from .preprocessing._eog_stream import EOGStream as EOGStream
 from .viz._conditions import plot_code_images as plot_code_images
 from .viz._conditions import plot_dfa as plot_dfa
 from .viz._scalp import plot_scalp_map as plot_scalp_map
@@ -31,3 +31,5 @@ from .viz._scalp import plot_tfr_change as plot_tfr_change
 from .viz._time_courses import plot_detection as plot_detection
 from .viz._time_courses import plot_eog_removal as plot_eog_removal
 from .viz._time_courses import plot_skeleton as plot_skeleton
+
+__version__: str

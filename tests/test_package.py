@@ -14,7 +14,19 @@ import pytest
 import mne_motorimagery as mi
 
 ROOT = Path(mi.__file__).parent
-LAYERS = "dsp _inputs channels preprocessing features decoding detection viz".split()  # noqa: SIM905
+LAYERS = [
+    "dsp",
+    "_inputs",
+    "channels",
+    "io",
+    "preprocessing",
+    "features",
+    "decoding",
+    "detection",
+    "viz",
+    "study",
+    "app",
+]
 
 
 def imports_of(path):
@@ -33,11 +45,6 @@ def test_imports_point_up_the_layout():
             assert used <= {*LAYERS[:rank]}, path
             if layer == "dsp":
                 assert not {name.split(".")[0] for name in found} & {"mne", "sklearn"}
-    for path in (ROOT / "app").glob("*.py"):
-        private = [
-            n for n in imports_of(path) if n.startswith(("..", "mne_motorimagery."))
-        ]
-        assert not private, path
 
 
 def test_heavy_libraries_load_only_when_needed():

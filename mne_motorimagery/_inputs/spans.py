@@ -9,39 +9,52 @@ from mne.io import BaseRaw
 
 from ..dsp._common import Array, Span
 
-# Joins as MNE, EEGLAB and BrainVision write them.
-_JOINS = ("edge", "bad boundary", "boundary", "new segment")
-_SKIPPED = "bad_acq_skip"
+MNE_JOIN = ("BAD boundary", "EDGE boundary")
+SKIPPED = "BAD_ACQ_SKIP"
+
+
+def is_join(description: str) -> bool:
+    """Tell a join of two stretches, as MNE, EEGLAB and BrainVision write it."""
+    text = description.lower()
+    return text == "boundary" or text.startswith(
+        ("edge", "bad boundary", "new segment")
+    )
+
+
+def is_rest(name: object) -> bool:
+    """Tell whether an event or a class means rest, as PhysioNet's T0 does."""
+    return str(name).lower() in ("rest", "t0")
 
 
 def is_event(description: str) -> bool:
     """Tell an annotation of the experiment from one about the data's quality."""
-    return not description.lower().startswith(("bad", *_JOINS))
+    return not (description.lower().startswith("bad") or is_join(description))
 
 
 def is_task(description: str) -> bool:
-    """Tell whether an annotation is an event other than rest, PhysioNet's T0."""
-    return is_event(description) and description.lower() not in ("rest", "t0")
+    """Tell whether an annotation is an event other than rest."""
+    return is_event(description) and not is_rest(description)
 
 
 def annotated_spans(raw: BaseRaw) -> list[tuple[int, int, str]]:
     """Return (start, stop, description), in samples from the first one."""
     notes = raw.annotations
     onsets = notes.onset - raw.first_time
-    edges = np.round(np.array([onsets, onsets + notes.duration]) * raw.info["sfreq"])
-    starts, stops = np.clip(edges, 0, raw.n_times).astype(int).tolist()
-    return list(zip(starts, stops, map(str, notes.description), strict=True))
+    texts = [str(text) for text in notes.description]
+    edges = np.array([onsets, onsets + notes.duration]) * raw.info["sfreq"]
+    # EEGLAB puts a join halfway between two samples, and gives it the duration of
+    # data that are already cut out.
+    joins = np.array([is_join(text) for text in texts], bool)
+    edges[:, joins] = np.ceil(edges[0, joins] - 0.25)
+    starts, stops = np.clip(np.round(edges), 0, raw.n_times).astype(int).tolist()
+    return list(zip(starts, stops, texts, strict=True))
 
 
 def continuous_spans(raw: BaseRaw, *, omit_bad: bool) -> list[Span]:
     """Cut at joins and leave out skipped spans, and ``BAD_`` ones if asked."""
     gaps = [(0, 0), (int(raw.n_times), int(raw.n_times))]
-    for start, stop, description in annotated_spans(raw):
-        text = description.lower()
-        if text.startswith(_JOINS):
-            # EEGLAB's duration is that of data already cut out.
-            gaps.append((start, start))
-        elif text.startswith("bad" if omit_bad else _SKIPPED):
+    for start, stop, text in annotated_spans(raw):
+        if is_join(text) or text.upper().startswith("BAD" if omit_bad else SKIPPED):
             gaps.append((start, stop))
     spans, reached = [], 0
     for start, stop in sorted(gaps):
@@ -81,6 +94,14 @@ def to_annotations(
     # Without a date, set_annotations adds the first sample's time itself.
     origin = 0.0 if date is None else raw.first_time
     return mne.Annotations(starts + origin, stops - starts, descriptions, date)
+
+
+def annotate(raw: BaseRaw, spans: Sequence[Span], description: str) -> None:
+    """Add annotations on these samples, in place."""
+    if len(spans):
+        starts, stops = np.transpose(spans) / raw.info["sfreq"]
+        names = [description] * len(spans)
+        raw.annotations.append(starts + raw.first_time, stops - starts, names)
 
 
 def portable_annotations(inst: BaseRaw | mne.BaseEpochs) -> mne.Annotations | None:

@@ -13,6 +13,7 @@ import mne
 
 import mne_motorimagery as mi
 
+from ._checks import check_arguments
 from ._console import tell
 
 _MODULES = {
@@ -30,6 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # MNE would repeat its warnings on standard output, which is for results.
     was_disabled, logger.disabled = logger.disabled, True
     try:
+        check_arguments(args)
         with warnings.catch_warnings(), mne.use_log_level("warning"):
             warnings.showwarning = lambda text, *_, **__: tell(f"warning: {text}")
             module = importlib.import_module(f".{_MODULES[args.command]}", __package__)
@@ -62,7 +64,11 @@ def _parser() -> argparse.ArgumentParser:
 
     analyze = command("analyze", "cross-validate the methods on your recordings")
     analyze.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="anything that MNE reads"
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="recordings, or a folder of them",
     )
     analyze.add_argument(
         "--events",
@@ -83,9 +89,7 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--json", type=Path, help="also write the scores to this file")
 
     detect = command("detect", "write a recording's imagery episodes as annotations")
-    detect.add_argument(
-        "file", type=Path, metavar="FILE", help="anything that MNE reads"
-    )
+    detect.add_argument("file", type=Path, metavar="FILE", help="a recording")
     detect.add_argument(
         "--out",
         type=Path,
@@ -115,7 +119,30 @@ def _parser() -> argparse.ArgumentParser:
     )
     for sub in (detect, stream):
         _add_detector_options(sub)
+    for sub in (analyze, detect, stream):
+        _add_reading_options(sub)
     return parser
+
+
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what a file leaves out")
+    group.add_argument(
+        "--channels",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="names for the first EEG channels, dropping the others; or OLD=NEW pairs",
+    )
+    group.add_argument("--sfreq", type=_finite, metavar="HZ", help="the sampling rate")
+    group.add_argument(
+        "--unit",
+        type=lambda text: text.replace("\u00b5", "u").replace("\u03bc", "u"),
+        choices=["V", "mV", "uV", "nV"],
+        help="the unit of the numbers",
+    )
+    group.add_argument(
+        "--stream-name", metavar="NAME", help="which stream of an XDF file is the EEG"
+    )
 
 
 def _add_detector_options(parser: argparse.ArgumentParser) -> None:

@@ -1,43 +1,34 @@
 """The detect command, and the detector options it shares with stream."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import mne
 
 import mne_motorimagery as mi
 
+from ..io._paths import written_whole
 from ._console import one_line, tell
-from ._files import check_destinations, read_recording, written_whole
+from ._files import read_continuous
 
 
 def make_detector(args: Namespace, causal: bool) -> Any:
     """Return the detector that the options ask for, fitted if there is a rest file."""
     if args.method == "emd":
-        if args.rest or args.threshold is not None:
-            raise ValueError(
-                "The EMD rule has no threshold. Drop --rest and --threshold."
-            )
         tell("warning: on public data the published EMD rule is at chance.")
         return mi.EMDImageryDetector(causal=causal)
     detector = mi.ImageryDetector(false_alarm_rate=args.false_alarms)
     if args.threshold is not None:
         detector.set_params(threshold=args.threshold)
     if args.rest:
-        detector.fit(read_recording(args.rest))
+        detector.fit(read_continuous(args.rest, args))
         tell(f"Threshold from {args.rest}: {detector.threshold_:.2f}")
     return detector
 
 
 def detect(args: Namespace) -> None:
     """Write a recording's episodes as MNE annotations."""
-    out = args.out or Path(f"{args.file.stem}-annot.fif")
-    # MNE's CSV files do not keep the origin of time, so they are not offered.
-    if not out.name.endswith(("-annot.fif", "_annot.fif", ".txt")):
-        raise ValueError(f"--out {out}: end its name in -annot.fif or .txt.")
-    check_destinations([out], [p for p in (args.file, args.rest) if p], args.overwrite)
-    raw = read_recording(args.file)
+    out, raw = args.out, read_continuous(args.file, args)
     episodes = make_detector(args, causal=False).detect(raw)
     if out.suffix == ".txt" and episodes.orig_time is not None:
         # MNE drops a whole-second date from text, so count from the first sample.

@@ -3,13 +3,13 @@
 import warnings
 from typing import Any
 
-import numpy as np
 from mne.io import BaseRaw
 
 import mne_motorimagery as mi
 
+from .._inputs.spans import annotate, is_rest, is_task
+from ..study._trials import Run, Trials
 from ._console import tell
-from ._study import NOT_EVENTS, REST_NAMES, Study
 
 HEADER = (
     "file",
@@ -26,31 +26,28 @@ DETECTORS: dict[str, Any] = {
 }
 
 
-def with_tasks(raw: BaseRaw, study: Study) -> BaseRaw:
-    """Copy a recording, keeping joins and bad spans, and tasks named by class."""
-    marked = raw.copy()
-    notes = marked.annotations
-    tasks = {
-        text: name
-        for text, name in study.classes.items()
-        if name.lower() not in REST_NAMES and text in notes.description
-    }
-    quality = [text.lower().startswith(NOT_EVENTS) for text in notes.description]
-    is_task = np.array([text in tasks for text in notes.description])
-    # A cue with no real duration lasts until the end of its trial.
-    notes.duration[is_task & (notes.duration < 0.1)] = max(study.epochs.tmax, 0)
-    notes.delete(np.flatnonzero(~(is_task | quality)))
-    notes.rename(tasks)
+def with_tasks(run: Run, study: Trials) -> BaseRaw:
+    """Copy a recording, with each task annotated at least to the end of its trial."""
+    marked = run.raw.copy()
+    least = round(max(study.epochs.tmax, 0) * marked.info["sfreq"])
+    for start, stop, name in run.cues:
+        if not is_rest(name):
+            stop = min(max(stop, start + least), marked.n_times)
+            annotate(
+                marked, [(start, stop)], name if is_task(name) else f"task: {name}"
+            )
     return marked
 
 
-def score_detectors(study: Study) -> list[dict[str, Any]]:
+def score_detectors(study: Trials) -> list[dict[str, Any]]:
     """Run the detectors that need no calibration on the data as recorded."""
     rows = []
     for name, detector in DETECTORS.items():
         tell(f"Detecting with {name}")
-        for file, raw in study.recorded.items():
-            truth = with_tasks(raw, study)
+        for file, run in study.runs.items():
+            if not run.is_continuous:
+                continue
+            truth = with_tasks(run, study)
             try:
                 found = detector(picks=study.epochs.ch_names).detect(truth)
             except ValueError as error:

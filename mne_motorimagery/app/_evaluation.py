@@ -16,8 +16,8 @@ from sklearn.preprocessing import StandardScaler
 
 import mne_motorimagery as mi
 
+from ..study._trials import Trials
 from ._console import tell
-from ._study import Study
 
 _N_SHUFFLES = 1000
 HEADER = ("method", "ROC-AUC", "chance", "95% of chance", "balanced accuracy", "chance")
@@ -46,7 +46,7 @@ class Score:
         }
 
 
-def evaluate(study: Study) -> dict[str, Score]:
+def evaluate(study: Trials) -> dict[str, Score]:
     """Score each method on the same folds; warn of any that cannot run."""
     scores, failure = {}, None
     methods = _methods(study)
@@ -77,7 +77,7 @@ def table_rows(scores: dict[str, Score], n_classes: int) -> list[tuple[str, ...]
     ]  # fmt: skip
 
 
-def _methods(study: Study) -> dict[str, tuple[Any, Any]]:
+def _methods(study: Trials) -> dict[str, tuple[Any, Any]]:
     """Return each method's model, and a function that gives its input."""
     epochs, info = study.epochs, study.epochs.info
     trials = epochs.get_data
@@ -118,7 +118,7 @@ def _alpha_trend(epochs: mne.BaseEpochs) -> NDArray:
     return np.hstack([part.mean(-1) for part in np.array_split(trend, 4, axis=-1)])
 
 
-def _cross_validate(model: Any, X: NDArray, study: Study) -> Score:
+def _cross_validate(model: Any, X: NDArray, study: Trials) -> Score:
     y = np.unique(study.labels, return_inverse=True)[1]
     rng = np.random.default_rng(0)
     aucs, accuracies, shuffled = [], [], []

@@ -11,18 +11,19 @@ from matplotlib import pyplot as plt
 
 import mne_motorimagery as mi
 
+from ..study._trials import Trials
 from . import _detections, _evaluation
-from ._study import Study
 
 _MAX_PAIRS = 6
 
 
 def build_report(
     title: str,
-    study: Study,
+    study: Trials,
     summary: str,
     scores: dict[str, _evaluation.Score],
     detections: list[dict[str, Any]],
+    steps: Sequence[str],
     notes: Sequence[str],
 ) -> mne.Report:
     """Gather scores, figures and the account of what was done. ``title`` is our own."""
@@ -36,9 +37,13 @@ def build_report(
         "Scores",
     )
     _add_figure(report, "Scores by fold", "", lambda: _plot_scores(scores))
+    for name, run in study.runs.items():
+        table = mi.check_quality(run.raw).round(2).reset_index().astype(str)
+        page = f"<p>{escape(name)}</p>{_table(list(table), table.to_numpy().tolist())}"
+        report.add_html(page, "Signal quality", section="Signal quality")
     _add_features(report, study)
     _add_detection(report, study, detections)
-    report.add_html(_bullets(study.steps), "What was done to the data")
+    report.add_html(_bullets(steps), "What was done to the data")
     if study.eog_example:
         pair = study.eog_example
         _add_figure(report, "Eye artifacts", "", lambda: mi.plot_eog_removal(*pair))
@@ -47,7 +52,7 @@ def build_report(
     return report
 
 
-def _add_features(report: mne.Report, study: Study) -> None:
+def _add_features(report: mne.Report, study: Trials) -> None:
     epochs = study.epochs
     groups = {name: epochs[study.labels == name] for name in epochs.event_id}
     central = mi.pick_region(epochs.info, "central")[:6] or epochs.ch_names[:6]
@@ -75,7 +80,7 @@ def _add_features(report: mne.Report, study: Study) -> None:
 
 
 def _add_detection(
-    report: mne.Report, study: Study, detections: list[dict[str, Any]]
+    report: mne.Report, study: Trials, detections: list[dict[str, Any]]
 ) -> None:
     if not detections:
         report.add_html("<p>No detector could run; see the warnings.</p>", "Detection")
@@ -89,7 +94,7 @@ def _add_detection(
     )
     first = detections[0]
     detector = _detections.DETECTORS[first["detector"]](picks=study.epochs.ch_names)
-    raw = _detections.with_tasks(study.recorded[first["file"]], study)
+    raw = _detections.with_tasks(study.runs[first["file"]], study)
     _add_figure(
         report,
         f"{first['detector']}, first minute",
@@ -148,7 +153,7 @@ def _plot_effects(groups: dict[str, mne.BaseEpochs], info: mne.Info) -> Any:
     return figure
 
 
-def _plot_importances(study: Study) -> Any:
+def _plot_importances(study: Trials) -> Any:
     model = mi.MotorImageryClassifier().fit(study.epochs, study.labels)
     figure, (scalp, bands) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
     label = "Share of the score's variance"

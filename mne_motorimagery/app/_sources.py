@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from pathlib import Path
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import mne
@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 import mne_motorimagery as mi
 
+from .._inputs.spans import continuous_spans
 from ._console import tell
-from ._files import read_recording
 
 _CHUNK_SECONDS = 0.1
 # Timestamps jitter, so only a longer jump counts as samples lost.
@@ -27,6 +27,7 @@ class Chunk(NamedTuple):
     data: NDArray
     n_missing: int = 0
     stamp: float | None = None
+    restart: bool = False
 
 
 def import_lsl() -> Any:
@@ -44,19 +45,20 @@ def import_lsl() -> Any:
 class Replay:
     """A recording, played in chunks as fast as it can be or in real time."""
 
-    def __init__(self, path: Path, realtime: bool) -> None:
-        self._raw, self._realtime = read_recording(path), realtime
+    def __init__(self, raw: mne.io.BaseRaw, realtime: bool) -> None:
+        self._raw, self._realtime = raw, realtime
         self.info: mne.Info = self._raw.info
 
     def __iter__(self) -> Iterator[Chunk]:
         sfreq, began = self.info["sfreq"], time.monotonic()
         size = max(1, round(_CHUNK_SECONDS * sfreq))
-        for start in range(0, self._raw.n_times, size):
-            stop = min(start + size, self._raw.n_times)
+        joins = {start for start, _ in continuous_spans(self._raw, omit_bad=False)}
+        edges = sorted({*range(0, self._raw.n_times, size), *joins, self._raw.n_times})
+        for start, stop in pairwise(edges):
             if self._realtime:
                 time.sleep(max(0, began + stop / sfreq - time.monotonic()))
             data = self._raw.get_data(None, start, stop, reject_by_annotation="NaN")
-            yield Chunk(data)
+            yield Chunk(data, restart=start in joins)
 
 
 class Live:

@@ -11,21 +11,22 @@ import numpy as np
 
 from ._console import tell
 from ._detect import make_detector
+from ._files import read_continuous
 from ._sources import Chunk, Live, Replay, import_lsl
 
 
 def stream(args: Namespace) -> None:
     """Print the episodes of a live or replayed signal as they begin and end."""
-    if (args.name is None) == (args.replay is None):
-        raise ValueError("Give either the NAME of an LSL stream or --replay FILE.")
     detector = make_detector(args, causal=True)
     outlet = _open_outlet(args.markers) if args.markers else None
     source = (
-        Replay(args.replay, args.realtime)
+        Replay(read_continuous(args.replay, args), args.realtime)
         if args.replay
         else Live(args.name, args.timeout)
     )
-    session = _Session(detector.stream(source.info), source.info["sfreq"], outlet)
+    session = _Session(
+        lambda: detector.stream(source.info), source.info["sfreq"], outlet
+    )
     tell(
         f"Decoding at {source.info['sfreq']:g} Hz; "
         f"warm-up {session.decoder.warmup:.1f} s, "
@@ -49,12 +50,16 @@ def stream(args: Namespace) -> None:
 class _Session:
     """Feeds a decoder's stream, and announces where its label changes."""
 
-    def __init__(self, decoder: Any, sfreq: float, outlet: Any) -> None:
-        self.decoder, self._sfreq, self._outlet = decoder, sfreq, outlet
+    def __init__(self, start: Any, sfreq: float, outlet: Any) -> None:
+        self._start, self._sfreq, self._outlet = start, sfreq, outlet
+        self.decoder = start()
         self._onset: float | None = None
         self._n_samples = self._n_episodes = 0
 
     def take(self, chunk: Chunk) -> None:
+        if chunk.restart:
+            self._end(self._n_samples / self._sfreq, None)
+            self.decoder = self._start()
         if chunk.n_missing:
             tell(
                 f"warning: gap of {chunk.n_missing / self._sfreq:.2f} s at "

@@ -1,5 +1,6 @@
 """Standard names, types and positions for a recording's channels."""
 
+import re
 from collections import defaultdict
 from typing import TypeVar
 
@@ -22,7 +23,8 @@ def standardize_montage(inst: Inst, *, copy: bool = True) -> Inst:
 
     A bipolar channel such as ``Fpz-Cz``, an unknown name, and channels that would get
     the same name keep the name they have, get no position, and are listed in a warning.
-    Positions that are already there are kept.
+    Positions that are already there are kept. A channel that turns out not to be EEG
+    is taken out of the projectors, with a warning.
 
     Parameters
     ----------
@@ -47,6 +49,7 @@ def standardize_montage(inst: Inst, *, copy: bool = True) -> Inst:
     """
     info = info_of(inst)
     renames, types, problems = _plan(info)
+    problems += _projector_problems(info, types)
     # A rehearsal, so that whatever MNE refuses leaves the recording untouched.
     _apply(info.copy(), renames, types)
     for problem in problems:
@@ -68,6 +71,10 @@ def _plan(info: mne.Info) -> tuple[dict[str, str], dict[str, str], list[str]]:
     """Decide the new names and types, and describe what could not be settled."""
     kinds = info.get_channel_types()
     claims, types, unknown = defaultdict(list), {}, []
+    placed = {ch["ch_name"] for ch in info["chs"] if has_position(ch)}
+    # BioSemi's loose electrodes, which could be anywhere on the body.
+    loose = {name for name in info.ch_names if re.fullmatch(r"EXG ?\d", name)}
+    has_cap = kinds.count("eeg") > len(loose)
     for name, kind, electrode in zip(
         info.ch_names, kinds, electrode_names(info.ch_names), strict=True
     ):
@@ -79,7 +86,9 @@ def _plan(info: mne.Info) -> tuple[dict[str, str], dict[str, str], list[str]]:
             types[name] = "eeg"
         elif not electrode and (named_type := type_from_name(name)):
             types[name] = named_type
-        elif kind == "eeg":
+        elif name in loose - placed and has_cap:
+            types[name] = "misc"
+        elif kind == "eeg" and name not in placed:
             unknown.append(name)
     renames, problems = {}, []
     for electrode, names in claims.items():
@@ -93,22 +102,59 @@ def _plan(info: mne.Info) -> tuple[dict[str, str], dict[str, str], list[str]]:
             )
     if unknown:
         problems.append(
-            f"The channels {unknown} are bipolar or not standard electrodes, so they "
-            "keep their names and get no position. Use rename_channels or "
-            "set_channel_types if you know what they are."
+            f"The channels {_some(unknown)} are bipolar or not standard electrodes, so "
+            "they keep their names and get no position. If you know their sites, name "
+            "them with the channels option on reading, or with rename_channels."
         )
     return renames, types, problems
 
 
+def _some(names: list[str]) -> str:
+    return str(names) if len(names) <= 6 else f"{names[:4]} and {len(names) - 4} more"
+
+
+def _projector_problems(info: mne.Info, types: dict[str, str]) -> list[str]:
+    covered = {name for proj in info["projs"] for name in proj["data"]["col_names"]}
+    if names := [name for name in _changed(info, types) if name in covered]:
+        return [f"The channels {names} change type, so the projectors now omit them."]
+    return []
+
+
+def _changed(info: mne.Info, types: dict[str, str]) -> dict[str, str]:
+    before = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    return {name: kind for name, kind in types.items() if kind != before[name]}
+
+
+def _update_projectors(
+    info: mne.Info, omitted: dict[str, str], renames: dict[str, str]
+) -> None:
+    """Drop and rename the projectors' columns, as MNE does for dropped channels."""
+    for projector in info["projs"]:
+        vectors = projector["data"]
+        kept = [name not in omitted for name in vectors["col_names"]]
+        names = [name for name in vectors["col_names"] if name not in omitted]
+        vectors.update(col_names=[renames.get(n, n) for n in names], ncol=len(names))
+        if not all(kept):
+            rows = vectors["data"][:, kept]
+            lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+            vectors["data"] = rows / np.where(lengths > 0, lengths, 1)
+
+
 def _apply(inst: Inst, renames: dict[str, str], types: dict[str, str]) -> Inst:
     info = info_of(inst)
-    before = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
-    changed = {name: kind for name, kind in types.items() if kind != before[name]}
+    changed = _changed(info, types)
+    _update_projectors(info, changed, renames)
     inst.set_channel_types(changed, on_unit_change="ignore", verbose=False)
     inst.rename_channels(renames, verbose=False)
     eeg = [info["chs"][k] for k in mne.pick_types(info, eeg=True, exclude=())]
+    # set_montage would erase the positions of implanted electrodes too.
+    electrodes = mne.pick_types(
+        info, eeg=True, ecog=True, seeg=True, dbs=True, exclude=()
+    )
     placed: dict = {
-        ch["ch_name"]: ch["loc"][:3].copy() for ch in eeg if has_position(ch)
+        ch["ch_name"]: ch["loc"][:3].copy()
+        for ch in (info["chs"][k] for k in electrodes)
+        if has_position(ch)
     }
     standard = dict(zip(info.ch_names, electrode_names(info.ch_names), strict=True))
     added = {

@@ -16,10 +16,19 @@ _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _EARS = ("A1", "A2", "M1", "M2")
 _REFERENCE = r"REF\d?|LE|RE|LM|AR|AV|AVG|AVR|CAR|AA|A12|[AM][12]|[AM]1[+/]?[AM]2"
 _ELECTRODE = re.compile(
-    rf"(?:(?:EEG|POL)[-_: ]*)?(?P<site>[A-Z]+\d*H?)\.*"
+    rf"(?:(?:EEG|POL)[-_:. ]*)?(?P<site>[A-Z]+\d*H?)\.*"
     rf"(?:[-_:/ ]+(?P<reference>{_REFERENCE}))?"
     # MNE numbers channels that share a name.
     r"(?:-\d+)?"
+)
+_BANK = re.compile(r"(1-)?[A-H]\d+")
+# Columns about the amplifier or the file, which measure nothing on the body.
+_HOUSEKEEPING = re.compile(
+    r"^(ORIGINAL ?)?TIME|TIME ?STAMP|^(DATE|EPOCH|INDEX|SYNC|RSSI)\b"
+    r"|COUNTER|^COUNT\b|^SAMPLES?( ?(INDEX|NUM(BER)?|NO|ID|COUNT))?$|^PACK(ET|AGE)"
+    r"|BATT|^INTERPOLAT|^VALID|^(RAW ?)?[CE]Q\b|QUALITY|IMPEDANCE|^HSI\b|^HEADBAND"
+    r"|^(POW|PM|FE|MC)\.|^(DELTA|THETA|ALPHA|BETA|GAMMA) |^MARKER ?(INDEX|TYPE)$"
+    r"|^(NOT USED|OTHER|UNNAMED)\b|^FW ?(BUFFER|CLOCK)|^HIGH ?BIT"
 )
 _TYPES = {
     "eog": r"EOG|ЭОГ|^[LR]OC\b|^[LIS]O[12]\b|^[VH]EO[ULR]?$",
@@ -30,7 +39,7 @@ _TYPES = {
     "temperature": r"^TEMP(ERATURE)?(\b|\d)",
     "gsr": r"^(GSR|EDA)(\b|\d)",
     "misc": r"^(ACC|GYR|MAG|AUX|MISC|POL\b|DC\d|PHOTIC|PULSE|PLETH|PPG|S[AP]O2|SNORE"
-    r"|BATTERY|COUNTER|TIMESTAMP|PACKET)",
+    r"|MOT\.|ANALOG|DIGITAL|ERG\d|PLET\b|(LEFT|RIGHT) AUX|[XYZ] DIR)",
 }
 
 
@@ -52,18 +61,33 @@ def electrode_names(names: list[str]) -> list[str | None]:
     """Return each channel's standard electrode name, or None if it has none."""
     found = [_electrode(name) for name in names]
     # In numbered banks (A1-A32, B1-B32, C1-C32), C3 is not the 10-20 electrode.
-    if {"A3", "B3"} <= {name.strip().upper() for name in names}:
-        return [None] * len(names)
+    banked = [bool(_BANK.fullmatch(_bare(name))) for name in names]
+    pairs = list(zip(found, banked, strict=True))
+    only_banked = sum(in_bank and not site for site, in_bank in pairs)
+    only_standard = sum(bool(site) and not in_bank for site, in_bank in pairs)
+    if only_banked > max(1, only_standard):
+        return [None if in_bank else site for site, in_bank in pairs]
     return found
+
+
+def bipolar_pair(name: str) -> tuple[str, str] | None:
+    """Return the two standard electrodes in a name such as ``FC3-CP3``."""
+    match = re.fullmatch(r"(\w+)\.* ?[-:/] ?(\w+)(-\d+)?", _bare(name))
+    sites = [_spellings().get(site) for site in match.groups()[:2]] if match else []
+    return (sites[0], sites[1]) if sites and sites[0] and sites[1] else None
+
+
+def is_housekeeping(name: str) -> bool:
+    """Tell whether a name is that of a counter, a clock, a battery or the like."""
+    return bool(_HOUSEKEEPING.search(_bare(name)))
 
 
 def type_from_name(name: str) -> str | None:
     """Return the type that the name of a non-brain channel gives away."""
-    upper = _tidy(name)
+    if is_housekeeping(name):
+        return "misc"
     for kind, pattern in _TYPES.items():
-        if re.search(pattern, upper) or re.search(
-            pattern, re.sub(r"^EEG[- :]*", "", upper.translate(_LOOKALIKES))
-        ):
+        if re.search(pattern, _tidy(name)) or re.search(pattern, _bare(name)):
             return kind
     return None
 
@@ -76,6 +100,11 @@ def _spellings() -> dict[str, str]:
 def _tidy(name: str) -> str:
     text = unicodedata.normalize("NFKC", name).upper().replace("_", " ")
     return text.replace("ЭЭГ", "EEG").strip(" .\0\t")
+
+
+def _bare(name: str) -> str:
+    """Return a tidy name in Latin letters, without its ``EEG`` prefix."""
+    return re.sub(r"^EEG[- :.]*", "", _tidy(name).translate(_LOOKALIKES))
 
 
 def _electrode(name: str) -> str | None:

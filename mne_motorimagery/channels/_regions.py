@@ -6,7 +6,7 @@ import mne
 
 from .._inputs.params import check_option
 from ._montage import info_of
-from ._names import electrode_names
+from ._sites import electrode_sites
 
 _ROWS = {
     "frontal": ("Fp", "AFp", "AF", "AFF", "F", "FFC", "FFT"),
@@ -27,7 +27,8 @@ def pick_region(info: mne.Info, region: str) -> list[str]:
     Parameters
     ----------
     info : Info | Raw | Epochs
-        The channels, with standard names or as the amplifier wrote them.
+        The channels, with standard names or as the amplifier wrote them. Those of a
+        numbered cap need positions.
     region : {"frontal", "central", "parietal", "temporal", "occipital"}
         The region.
 
@@ -46,7 +47,7 @@ def pick_region(info: mne.Info, region: str) -> list[str]:
     """
     check_option("region", region, REGIONS)
     info = info_of(info)
-    electrodes = electrode_names(info.ch_names)
+    electrodes = electrode_sites(info)
     return [
         info.ch_names[k]
         for k in mne.pick_types(info, eeg=True)

@@ -12,7 +12,7 @@ from .._inputs.picks import Picks, resolve_picks
 from .._inputs.signals import Signals
 from .._inputs.spans import to_annotations, true_spans
 from .._inputs.work import Verbose, progress
-from ..channels._names import electrode_names
+from ..channels._sites import electrode_sites
 from ..dsp._common import Array, slices
 from ._episodes import EpisodeRule
 from ._stream import Command, DecoderStream, Scorer
@@ -115,7 +115,7 @@ class ContinuousDecoder(BaseEstimator):
 
     def _electrodes(self, info: mne.Info) -> dict[str, int]:
         """Map the standard name of each picked electrode to its channel."""
-        names = electrode_names(info.ch_names)
+        names = electrode_sites(info)
         picks = resolve_picks(self.picks, info.ch_names, info)
         return {name: k for k in reversed(picks) if (name := names[k])}
 

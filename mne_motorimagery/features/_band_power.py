@@ -16,6 +16,7 @@ from .._inputs.signals import Signals
 from .._inputs.work import Verbose, fill_rows, map_rows
 from ..channels._names import electrode_names
 from ..channels._regions import REGIONS, region_of
+from ..channels._sites import electrode_sites
 from ..dsp import morlet
 from ..dsp._common import Array, Span
 
@@ -101,7 +102,9 @@ class MorletBandPower(FeatureStep):
 
     def _choose_channels(self, signals: Signals) -> list[int]:
         picks = super()._choose_channels(signals)
-        self.regions_ = _group_channels(self.regions, [signals.names[k] for k in picks])
+        self.regions_ = _group_channels(
+            self.regions, [signals.names[k] for k in picks], signals
+        )
         used = {name for group in self.regions_.values() for name in group}
         return [k for k in picks if not used or signals.names[k] in used]
 
@@ -188,7 +191,9 @@ def spans_for_wavelet(signals: Signals, lowest: float, remedy: str) -> list[Span
     return signals.long_spans(least, f"one cycle at {lowest:g} Hz", remedy)
 
 
-def _group_channels(regions: Any, names: list[str]) -> dict[str, list[str]]:
+def _group_channels(
+    regions: Any, names: list[str], signals: Signals
+) -> dict[str, list[str]]:
     if regions is None:
         return {}
     if isinstance(regions, Mapping):
@@ -197,7 +202,11 @@ def _group_channels(regions: Any, names: list[str]) -> dict[str, list[str]]:
             for group, members in regions.items()
         }
     else:
-        found = [region_of(electrode) for electrode in electrode_names(names)]
+        info = signals.info
+        sites = (
+            electrode_names(signals.names) if info is None else electrode_sites(info)
+        )
+        found = [region_of(sites[signals.names.index(name)]) for name in names]
         groups = {}
         for region in [regions] if isinstance(regions, str) else regions:
             check_option("regions", region, REGIONS)

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import signal
 import subprocess
@@ -10,7 +11,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import mne_motorimagery as mi
-from mne_motorimagery.app import _detections, _evaluation, _sources, _study
+from mne_motorimagery.app import _evaluation, _sources
 from mne_motorimagery.app._cli import main
 
 pytestmark = pytest.mark.filterwarnings("default")
@@ -109,35 +110,6 @@ def test_three_classes_two_rates_and_names_that_stay_text(tmp_path, capsys):
     assert "Not drawn" not in page
 
 
-def test_triggers_make_trials_and_blocks_do_not_overlap():
-    raw = simulate(n_trials=30).crop(1)
-    events = mne.events_from_annotations(raw, {"left": 5, "right": 6})[0]
-    trigger = mne.io.RawArray(
-        np.zeros((1, raw.n_times)), mne.create_info(["TRIG"], 128, "stim")
-    )
-    raw.set_annotations(None).add_channels(
-        [trigger], force_update_info=True
-    ).add_events(events, "TRIG")
-    study = _study.prepare({"a": raw}, {"5": "left", "6": "right"}, -3, 7)
-    cues = study.epochs.events[:, 0]
-    np.testing.assert_array_equal(cues, events[np.isin(events[:, 0], cues), 0])
-    assert len(cues) >= 28
-    assert len(study.folds) == 5
-    for train, test in study.folds:
-        assert (np.diff(test) == 1).all()
-        assert np.abs(cues[train, None] - cues[test]).min() > 10 * 128
-
-
-@pytest.mark.parametrize("join", ["EDGE boundary", "boundary", "New Segment/"])
-def test_the_reports_detectors_restart_at_every_kind_of_join(join):
-    raw = simulate()
-    raw.annotations.append(60, 0, join)
-    study = _study.prepare({"a": raw}, {"left": "left", "right": "right"}, 0.5, 3.5)
-    score = mi.ImageryDetector().decision_function(_detections.with_tasks(raw, study))
-    assert score[59 * 128 : 60 * 128].all()
-    assert not score[60 * 128 : 60 * 128 + 120].any()
-
-
 def test_the_auc_is_sklearns():
     rng = np.random.default_rng(0)
     y, probabilities = np.arange(30) % 3, rng.dirichlet([1, 1, 1], 30)
@@ -174,6 +146,56 @@ def test_other_unusable_requests(capsys):
     )
     assert "existing folder" in fails(capsys, "demo", "--out", "no/report.html")
     assert "either" in fails(capsys, "stream")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["analyze", "gone.edf"],
+        ["analyze", ".", "--events", "=x"],
+        ["analyze", ".", "--tmin", "9"],
+        ["detect", "gone.edf"],
+        ["stream", "--replay", "gone.edf"],
+        ["stream"],
+    ],
+    ids=" ".join,
+)
+def test_bad_arguments_are_refused_before_any_slow_import(arguments):
+    code = (
+        "import sys; from mne_motorimagery.app._cli import main\n"
+        f"print(main({arguments}), {{'sklearn', 'pandas', 'matplotlib'}} & "
+        f"{{*sys.modules}})"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.stdout, done.stderr.count("\n")) == ("1 set()\n", 1)
+
+
+def test_any_name_works_and_a_printed_one_can_be_typed_back(tmp_path, capsys):
+    raw = simulate()
+    raw.annotations.rename({"left": "two\nlines", "right": "Stimulus/S  2"})
+    name = os.fsdecode(b"caf\xe9_raw.fif")
+    os.rename(save(raw), name)
+    hint = fails(capsys, "analyze", name, "--events", "a", "b")
+    printed = re.findall(r"'([^']*)' \(8\)", hint)
+    events = [
+        f"{text}={c}" for text, c in zip(printed, ("bad hand", "edge"), strict=True)
+    ]
+    assert main(["analyze", name, "--events", *events, "--json", "s.json"]) == 0
+    result = json.loads((tmp_path / "s.json").read_text())
+    assert result["classes"] == {"bad hand": 8, "edge": 8}
+    assert result["files"] == ["caf\\xe9_raw.fif"]
+    assert result["detection"][0]["n_tasks"] == 16
+
+
+def test_the_flags_supply_what_a_table_leaves_out(capsys):
+    raw = simulate()
+    np.savetxt("a.csv", 1e3 * raw.get_data("eeg").T, delimiter=",", header="a,b,c,d")
+    assert "sfreq" in fails(capsys, "detect", "a.csv")
+    assert "unit" in fails(capsys, "detect", "a.csv", "--sfreq", "128")
+    flags = "--sfreq 128 --unit mV --channels Fp1 C3,Cz C4".split()  # noqa: SIM905
+    assert main(["detect", "a.csv", *flags]) == 0
+    expected = mi.ImageryDetector().detect(raw).onset
+    np.testing.assert_allclose(mne.read_annotations("a-annot.fif").onset, expected)
 
 
 def test_a_report_is_neither_overwritten_unasked_nor_half_written(
@@ -220,7 +242,7 @@ def test_detect_with_a_rest_file_and_with_nothing_found():
 @pytest.mark.parametrize("method", ["imagery", "emd"])
 def test_replay_prints_the_offline_episodes(method, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "mne_lsl", None)
-    raw = simulate(n_trials=3)
+    raw = mne.concatenate_raws([simulate(n_trials=2).crop(0, 9.33), simulate(1, 2)])
     assert main(["stream", "--replay", save(raw), "--method", method]) == 0
     lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
     detector = (

@@ -83,6 +83,57 @@ def test_numbered_banks_are_not_taken_for_ten_twenty():
         assert not any(is_placed(standardize("A1", "A3", "B3", "C3")))
 
 
+def numbered_cap(name):
+    montage = mne.channels.make_standard_montage(name)
+    return mne.create_info(montage.ch_names, 100, "eeg").set_montage(montage)
+
+
+@pytest.mark.parametrize(
+    ("cap", "central", "others"),
+    [
+        ("biosemi128", {"A1", "D19", "B22"}, {"C5", "C6", "C17", "A23"}),
+        ("GSN-HydroCel-129", {"E36", "E104", "Cz"}, {"E11", "E75"}),
+    ],
+)
+def test_numbered_caps_are_placed_by_their_positions(cap, central, others):
+    info = numbered_cap(cap)
+    info = mne.pick_info(info, mne.pick_channels(info.ch_names, [], exclude=["B3"]))
+    found = {*mi.pick_region(mi.standardize_montage(info), "central")}
+    assert central <= found
+    assert not others & found
+
+
+def test_housekeeping_is_not_eeg():
+    names = "TIME_STAMP_ms INTERPOLATED RAW_CQ CQ_F3 EQ.AF3 EEG.Counter MOT.Q0 EXG3"
+    info = standardize("EEG.AF3", "F4", *names.split(), "Validation Indicator")
+    assert info.ch_names[:2] == ["AF3", "F4"]
+    assert info.get_channel_types() == ["eeg"] * 2 + ["misc"] * 9
+
+
+@pytest.mark.parametrize("active", [False, True])
+def test_a_projector_lets_go_of_a_channel_that_is_not_eeg(active):
+    raw = make_raw(noise(4, 50), ["c3.", "Cz", "C4", "VEOG"])
+    raw.set_eeg_reference(projection=True)
+    if active:
+        raw.apply_proj()
+    with pytest.warns(RuntimeWarning, match=r"\['VEOG'\].*projectors"):
+        out = mi.standardize_montage(raw)
+    assert raw.info["projs"][0]["data"]["ncol"] == 4
+    assert out.info["projs"][0]["data"]["col_names"] == ["C3", "Cz", "C4"]
+    if not active:
+        eeg = raw.get_data()[:3]
+        np.testing.assert_allclose(out.apply_proj().get_data("eeg"), eeg - eeg.mean(0))
+
+
+@pytest.mark.parametrize("kind", ["ecog", "seeg", "dbs"])
+def test_implanted_electrodes_keep_their_positions(kind):
+    info = mne.create_info(["Cz", "G1"], 100, ["eeg", kind])
+    info["chs"][1]["loc"][:3] = 0.01, 0.02, 0.07
+    info = mi.standardize_montage(info)
+    assert is_placed(info) == [True, True]
+    np.testing.assert_allclose(info["chs"][1]["loc"][:3], [0.01, 0.02, 0.07])
+
+
 def test_positions_are_mnes_and_measured_ones_stay():
     raw = make_raw(noise(3, 10), ["C3", "Cz", "C4"])
     montages = mne.channels.get_builtin_montages()

@@ -1,0 +1,74 @@
+"""What can be refused from the arguments alone, before the slow imports."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from ._files import check_files
+
+
+def check_arguments(args: Namespace) -> None:
+    """Check the arguments, and turn some into the form that the library takes."""
+    if getattr(args, "channels", None):
+        args.channels = _parse_channels(args.channels)
+    if getattr(args, "events", None):
+        args.events = _parse_pairs("--events", args.events, "EVENT or EVENT=CLASS")
+    if getattr(args, "sfreq", None) is not None and args.sfreq < 1:
+        raise ValueError(
+            f"--sfreq {args.sfreq:g} cannot be used. Give hertz, 1 or more."
+        )
+    if args.command in ("analyze", "demo"):
+        _check_analysis(args)
+    else:
+        _check_detection(args)
+
+
+def _check_analysis(args: Namespace) -> None:
+    if not args.tmin < args.tmax:
+        raise ValueError(
+            f"--tmin {args.tmin:g} is not before --tmax {args.tmax:g}. Swap them."
+        )
+    if args.out.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"--out {args.out} is not a web page. End its name in .html.")
+    outputs = [path for path in (args.out, args.json) if path]
+    check_files(getattr(args, "files", []), outputs, args.overwrite)
+
+
+def _check_detection(args: Namespace) -> None:
+    if args.method == "emd" and (args.rest or args.threshold is not None):
+        raise ValueError("The EMD rule has no threshold. Drop --rest and --threshold.")
+    if args.false_alarms < 0:
+        raise ValueError("--false-alarms is a rate a minute, so it cannot be negative.")
+    if args.command == "stream":
+        if (args.name is None) == (args.replay is None):
+            raise ValueError("Give either the NAME of an LSL stream or --replay FILE.")
+        check_files([path for path in (args.replay, args.rest) if path])
+        return
+    args.out = args.out or Path(f"{args.file.stem}-annot.fif")
+    # MNE's CSV files do not keep the origin of time, so they are not offered.
+    if not args.out.name.endswith(("-annot.fif", "_annot.fif", ".txt")):
+        raise ValueError(f"--out {args.out}: end its name in -annot.fif or .txt.")
+    inputs = [path for path in (args.file, args.rest) if path]
+    check_files(inputs, [args.out], args.overwrite)
+
+
+def _parse_channels(items: Sequence[str]) -> list[str] | dict[str, str]:
+    names = [name.strip() for item in items for name in item.split(",") if name.strip()]
+    if not any("=" in name for name in names):
+        if len({*names}) < len(names):
+            raise ValueError("--channels repeats a name. Give each channel its own.")
+        return names
+    if not all("=" in name for name in names):
+        raise ValueError("Give --channels either all as NAME, or all as OLD=NEW.")
+    return _parse_pairs("--channels", names, "OLD=NEW")
+
+
+def _parse_pairs(flag: str, items: Sequence[str], form: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for item in items:
+        key, value = item.rsplit("=", 1) if "=" in item else (item, item)
+        if not key or not value or pairs.setdefault(key, value) != value:
+            raise ValueError(
+                f"{flag} {item!r} cannot be used. Give each once, as {form}."
+            )
+    return pairs

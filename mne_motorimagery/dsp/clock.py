@@ -1,0 +1,181 @@
+"""Telling lost samples from late ones, by their time stamps.
+
+The lag of a sample is its stamp minus the time that the count of samples implies. Late
+samples raise it for a while; lost ones raise it for good.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter, minimum_filter1d
+
+from ._common import Array
+
+# Samples that are still late after this many seconds count as lost.
+_PATIENCE = 10.0
+# The most that an amplifier's clock may differ from the computer's.
+_DRIFT = 0.01
+_BACKWARD_SECONDS = 0.5
+_FEWEST_STAMPS = 8
+
+
+class Gaps(NamedTuple):
+    """``missing`` samples belong before sample ``before``; 0 is a bare join."""
+
+    before: Array
+    missing: Array
+
+    @classmethod
+    def of(cls, counts: dict[int, int]) -> "Gaps":
+        """Make the gaps from a count for each sample that follows one."""
+        before = sorted(counts)
+        return cls(np.array(before, int), np.array([counts[k] for k in before], int))
+
+    def places(self, samples: Array) -> Array:
+        """Return where samples lie once the missing ones are put back."""
+        total = np.r_[0, np.cumsum(self.missing)]
+        return samples + total[np.searchsorted(self.before, samples, side="right")]
+
+
+def fits_rate(stamps: Array, sfreq: float) -> bool:
+    """Tell whether stamps run at a rate for a fair part of the time."""
+    if len(stamps) < _FEWEST_STAMPS:
+        return True
+    short, medium, long = (_periods(stamps, step) * sfreq for step in (1, 64, 2048))
+    low, high = np.quantile(long, [0.1, 0.9])
+    typical = np.array([np.median(short), np.median(medium), np.clip(1, low, high)])
+    return bool(np.any(np.abs(typical - 1) <= _DRIFT))
+
+
+def rough_period(stamps: Array) -> float:
+    """Return about the step between stamps, in their own unit."""
+    steps = _periods(stamps, 1)
+    period = np.median(steps)
+    if period > 0 and np.quantile(np.abs(steps / period - 1), 0.9) < 0.05:
+        return float(period)
+    return float(np.median(_periods(stamps, 1024)))
+
+
+def measure_rate(stamps: Array) -> float | None:
+    """Return the rate between the gaps; within 0.1% of a whole number, that number."""
+    period = rough_period(stamps)
+    if not period > 0:
+        return None
+    gaps = find_gaps(stamps, 1 / period)
+    edges = np.r_[0, gaps.before, len(stamps)]
+    longest = np.diff(edges).argmax()
+    if (length := edges[longest + 1] - edges[longest]) >= _FEWEST_STAMPS:
+        index = np.arange(0, length, 1 + length // 20000)
+        lag = _despiked(stamps[edges[longest] + index] - index * period)
+        period += np.polyfit(index, lag - lag[0], 1)[0]
+    if not period > 0:
+        return None
+    rate = float(1 / period)
+    return float(round(rate)) if abs(round(rate) / rate - 1) < 1e-3 else rate
+
+
+def find_gaps(stamps: Array, sfreq: float, known: Gaps | None = None) -> Gaps:
+    """Find the lasting jumps in stamps, in seconds, beyond the gaps already known."""
+    counts = (
+        {} if known is None else dict(zip(*(k.tolist() for k in known), strict=True))
+    )
+    lag = np.arange(len(stamps), dtype=float)
+    if counts and known is not None:
+        lag = known.places(lag)
+    lag /= -sfreq
+    lag += stamps
+    lag = _despiked(lag)
+    restarts = (np.flatnonzero(np.diff(lag) < -_BACKWARD_SECONDS) + 1).tolist()
+    counts |= dict.fromkeys(restarts, 0)
+    for start, stop in pairwise([0, *restarts, len(lag)]):
+        for sample, count in _losses(lag[start:stop], sfreq):
+            counts[start + sample] = counts.get(start + sample, 0) + count
+    return Gaps.of(counts)
+
+
+def counter_gaps(counter: Array) -> Gaps | None:
+    """Find the gaps in a packet counter that may wrap; None if it is no counter."""
+    steps = np.diff(counter)
+    step = np.median(steps[:1000]) if len(steps) >= _FEWEST_STAMPS else 0
+    if step not in (1, 2) or np.mean(steps == step) < 0.8:
+        return None
+    before = np.flatnonzero((steps != step) & np.isfinite(steps))
+    low, high = np.nanmin(counter), np.nanmax(counter)
+    counts = ((steps[before] - step) % (high - low + step) / step).astype(int)
+    # A count that repeats or starts again says that something broke, but not how much.
+    broken = (steps[before] <= 0) & (counts > (high - low) / step / 2)
+    counts[broken] = 0
+    kept = broken | (counts > 0)
+    return Gaps(before[kept] + 1, counts[kept])
+
+
+def locate(times: Array, stamps: Array, gaps: Gaps, sfreq: float) -> Array:
+    """Return the sample, among those with the gaps filled, at each of some times."""
+    knots = []
+    for start, stop in pairwise([0, *gaps.before.tolist(), len(stamps)]):
+        lag = stamps[start:stop] - np.arange(start, stop) / sfreq
+        parts = np.array_split(lag, max(1, round(len(lag) / sfreq / _PATIENCE)))
+        sizes = np.array([len(part) for part in parts])
+        samples = np.r_[start, start + np.cumsum(sizes) - (sizes + 1) / 2, stop - 1]
+        typical = [np.median(part) for part in parts]
+        # The ends follow the trend of the clocks' drift.
+        trend = (typical[-1] - typical[0]) / max(1, samples[-2] - samples[1])
+        first = typical[0] - trend * (samples[1] - samples[0])
+        last = typical[-1] + trend * (samples[-1] - samples[-2])
+        knots.append([np.r_[first, typical, last] + samples / sfreq, samples])
+    clock, samples = np.hstack(knots)
+    clock = np.maximum.accumulate(clock)
+    outside = times - np.clip(times, clock[0], clock[-1])
+    return np.interp(times, clock, gaps.places(samples)) + outside * sfreq
+
+
+def _periods(stamps: Array, step: int) -> Array:
+    """Return the mean period over stretches of up to ``step`` samples."""
+    step = max(1, min(step, len(stamps) // 4))
+    starts = np.arange(0, len(stamps) - step, 1 + len(stamps) // 20000)
+    return (stamps[starts + step] - stamps[starts]) / step
+
+
+def _despiked(lag: Array) -> Array:
+    return median_filter(lag, 3, mode="mirror") if len(lag) > 2 else lag
+
+
+def _losses(lag: Array, sfreq: float) -> list[tuple[int, int]]:
+    """Return (sample, count lost before it) for stamps that never jump back."""
+    jumps = np.diff(lag)
+    suspects = np.flatnonzero(jumps > 0.5 / sfreq) + 1
+    if not len(suspects):
+        return []
+    sizes = jumps[suspects - 1]
+    catching_up = (jumps.sum() - sizes.sum()) / len(jumps) * sfreq < -_DRIFT
+    if jumps.min() > -0.3 / sfreq and not catching_up:
+        counts = np.round(np.minimum(sizes * sfreq, 2**53)).astype(int)
+        return list(zip(suspects.tolist(), counts.tolist(), strict=True))
+    del jumps
+    width = max(2, min(round(_PATIENCE * sfreq), len(lag) // 4))
+    ahead = minimum_filter1d(lag, width, mode="nearest", origin=-(width // 2))
+    # Loss only ever raises the floor, so its falls show how much it moves by itself.
+    spots = np.arange(0, len(lag) - 2 * width + 1, 1 + len(lag) // 20000)
+    moves = ahead[spots + width] - ahead[spots] if len(spots) else np.zeros(1)
+    most = _DRIFT * width / sfreq
+    drift = np.clip(np.quantile(moves, 0.2), -most, most)
+    noise = max(0, drift - np.quantile(moves, 0.01))
+    tolerance = max(drift, 0) + 2.5 * noise + 1.5 / sfreq
+    # Near the end there is no time left to catch up, so the usual lateness is allowed.
+    lateness = np.quantile((lag - ahead)[:: 1 + len(lag) // 20000], 0.99)
+    suspects = suspects[
+        ahead[suspects] - ahead[np.maximum(suspects - width, 0)] > tolerance
+    ]
+    losses: list[tuple[int, int]] = []
+    level, since = np.inf, 0
+    for sample in suspects.tolist():
+        if sample - since >= width:
+            level = ahead[sample - width]
+        elif not losses:
+            level = ahead[0]
+        excess = ahead[sample] - level
+        if excess > tolerance + (lateness if len(lag) - sample < width else 0):
+            losses.append((sample, round(min(excess * sfreq, 2**53))))
+            level, since = ahead[sample], sample
+    return losses

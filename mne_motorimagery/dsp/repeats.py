@@ -1,0 +1,67 @@
+"""Finding the same stretch of EEG twice, however it was filtered or scaled."""
+
+import numpy as np
+from scipy import fft
+
+from ._common import Array, slices
+
+_BAND = 4.0, 30.0
+_MOST_CHANNELS = 4
+_FEWEST_FREQUENCIES = 8
+# A frequency with less than this share of the usual amplitude was filtered away.
+_FAINT = 0.05
+_POP_RATIO = 20
+_LEAST_LIKENESS = 0.6
+# How often two sets of unrelated trials may be taken to share one.
+_FALSE_MATCHES = 1e-5
+_TINY = np.finfo(float).tiny
+
+
+def trial_spectra(trials: Array, sfreq: float) -> Array:
+    """Return trials x channels x frequencies, free of the reference and of 1/f."""
+    if trials.shape[1] > 2:
+        trials = trials - trials.mean(axis=1, keepdims=True)
+    count = min(_MOST_CHANNELS, trials.shape[1])
+    trials = trials[:, np.linspace(0, trials.shape[1] - 1, count).astype(int)]
+    # Any two pops of an electrode look alike, so trials with one are left out.
+    bends = np.abs(np.diff(trials, 2))
+    if bends.size:
+        pops = bends.max(axis=-1) > _POP_RATIO * np.median(bends, axis=-1)
+        trials = trials[~pops.any(axis=1)]
+    freqs = fft.rfftfreq(trials.shape[-1], 1 / sfreq)
+    spectra = fft.rfft(trials * np.hanning(trials.shape[-1])) * np.sqrt(freqs)
+    return spectra[..., (freqs >= _BAND[0]) & (freqs <= _BAND[1])]
+
+
+def count_repeats(first: Array, second: Array) -> int:
+    """Count the trials that two sets of `trial_spectra` share, at any lag."""
+    if first.shape[-1] < _FEWEST_FREQUENCIES or not (len(first) and len(second)):
+        return 0
+    levels = np.array([np.median(np.abs(x), axis=(0, 1)) for x in (first, second)])
+    usual = np.quantile(levels, 0.85, axis=1, keepdims=True)
+    shared = np.all(levels > _FAINT * usual, axis=0)
+    n_freqs = int(shared.sum())
+    if n_freqs < _FEWEST_FREQUENCIES:
+        return 0
+    # Channels may repeat each other, so only the frequencies count as independent.
+    n_tests = 2 * n_freqs * len(first) * len(second)
+    by_chance = np.sqrt(1 - (_FALSE_MATCHES / n_tests) ** (1 / (n_freqs - 1)))
+    ours, theirs = _phases(first[..., shared]), _phases(second[..., shared])
+    count = 0
+    for part in slices(len(first), n_freqs * len(second), 2**21):
+        cross = ours[:, part] @ theirs.conj().mT
+        likeness = np.abs(fft.fft(cross, fft.next_fast_len(2 * n_freqs), axis=0))
+        count += np.sum(likeness.max(axis=(0, 2)) > max(_LEAST_LIKENESS, by_chance))
+    return int(count)
+
+
+def _phases(spectra: Array) -> Array:
+    """Return frequencies x trials x channels that keep only the course of the phase.
+
+    Whitening undoes a filter, and keeps a strong rhythm from making trials alike.
+    """
+    analytic = fft.ifft(spectra / (np.median(np.abs(spectra), axis=0) + _TINY))
+    # At unit size, a burst counts for no more than any other instant.
+    unit = analytic / (np.abs(analytic) + _TINY)
+    out = fft.fft(unit, norm="ortho") / np.sqrt(spectra[0].size)
+    return out.transpose(2, 0, 1).astype(np.complex64)

@@ -1,0 +1,68 @@
+"""Finding recordings and writing results whole. It imports nothing that is slow."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
+_RECORDING_SUFFIXES = (
+    *(".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".set", ".vhdr", ".xdf", ".xdfz"),
+    *(".cnt", ".cdt", ".nedf", ".lay"),
+)
+_FOLDER_FORMATS = (".mff", ".ds", ".mefd")
+# FIF files that hold something else, such as what the detect command writes.
+_OTHER_FIF = ("annot", "eve", "ave", "ica", "proj", "cov", "trans", "fwd", "inv", "src")
+
+
+def shown(path: Path | str) -> str:
+    """Return a path as text that can be printed and saved, whatever its bytes."""
+    return os.fsencode(path).decode(errors="backslashreplace")
+
+
+def is_folder(path: Path) -> bool:
+    """Tell a folder of files from a recording that is itself a folder."""
+    return path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """List the recordings in a folder; its tables only if it has no other kind."""
+    files = sorted(p for p in folder.iterdir() if not p.name.startswith("."))
+    others = tuple(f"{mark}{kind}.fif" for kind in _OTHER_FIF for mark in "-_")
+    found = [
+        path
+        for path in files
+        if path.name.lower().endswith(_RECORDING_SUFFIXES + _FOLDER_FORMATS)
+        and not path.name.endswith(others)
+    ]
+    return found or [
+        path
+        for path in files
+        if path.suffix.lower() in TABLE_SUFFIXES and path.stem.lower() != "readme"
+    ]
+
+
+def check_writable(path: Path, overwrite: bool, option: str = "overwrite=True") -> None:
+    """Refuse, before any work, a file that could not or should not be written."""
+    folder = path.resolve().parent
+    if path.is_dir() or not folder.is_dir():
+        raise ValueError(
+            f"{shown(path)} cannot be written. Name a file in an existing folder."
+        )
+    if not os.access(folder, os.W_OK):
+        raise ValueError(f"{shown(path)} cannot be written: its folder is read-only.")
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{shown(path)} exists. Use {option}, or choose another name."
+        )
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[Path]:
+    """Yield a draft's path, which replaces ``path`` only once it is complete."""
+    target = path.resolve()
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=target.parent) as folder:
+        draft = Path(folder) / path.name
+        yield draft
+        draft.replace(target)

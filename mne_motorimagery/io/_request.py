@@ -1,0 +1,102 @@
+"""What the readers are told, and what they have to say."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from mne import BaseEpochs
+from mne.io import BaseRaw
+
+from .._inputs.params import check_number
+
+Recording: TypeAlias = BaseRaw | BaseEpochs
+
+MOST_CHANNELS = 4096
+LOWEST_RATE, HIGHEST_RATE = 1.0, 1e6
+UNITS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+
+
+class EmptyRecordingError(ValueError):
+    """A file holds nothing to work on, so that a study may go on without it."""
+
+
+@dataclass
+class Request:
+    """The user's options for reading one file, and the account of what was done.
+
+    ``changes`` are routine, and ``problems`` deserve a warning.
+    """
+
+    channels: Sequence[str] | Mapping[str, str] | None = None
+    sfreq: float | None = None
+    unit: str | None = None
+    events: Collection[str] | None = None
+    stream_name: str | None = None
+    changes: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.sfreq is not None:
+            self.sfreq = check_number("sfreq", self.sfreq, LOWEST_RATE, HIGHEST_RATE)
+        if self.unit is not None:
+            given, self.unit = self.unit, unit_called(str(self.unit))
+            if self.unit is None:
+                raise ValueError(f"unit={given!r} is not known. Use one of {[*UNITS]}.")
+        if isinstance(self.events, str):
+            self.events = [self.events]
+        if self.events is not None:
+            self.events = [str(event) for event in self.events]
+        if self.channels is not None:
+            names = self.channels
+            names = [*(names.values() if isinstance(names, Mapping) else names)]
+            if (
+                isinstance(self.channels, str)
+                or not names
+                or not all(isinstance(name, str) and name for name in names)
+                or len({*names}) < len(names)
+            ):
+                raise ValueError(
+                    f"channels={self.channels!r} cannot be used. Give a list of "
+                    "different names, or a dict from old names to new ones."
+                )
+
+    @property
+    def n_named(self) -> int | None:
+        """How many of the first EEG channels are to be kept, if not all."""
+        if self.channels is None or isinstance(self.channels, Mapping):
+            return None
+        return len(self.channels)
+
+
+def unit_called(text: str) -> str | None:
+    """Return the key in `UNITS` for a spelling such as ``microvolts``."""
+    word = text.strip().lower().replace("\u00b5", "u").replace("\u03bc", "u")
+    for long, short in (("micro", "u"), ("milli", "m"), ("nano", "n"), ("volts", "v")):
+        word = word.replace(long, short)
+    word = word.replace("volt", "v").replace(" ", "")
+    return next((unit for unit in UNITS if unit.lower() == word), None)
+
+
+def check_header(n_channels: float, sfreq: float | None = None) -> None:
+    """Refuse a header that describes no real recording."""
+    if not 0 < n_channels <= MOST_CHANNELS:
+        raise ValueError(
+            f"its header gives {n_channels:.0f} channels, and 1 to {MOST_CHANNELS} can "
+            "be read. The header may be damaged, or the file transposed."
+        )
+    if sfreq is not None and not 0 < sfreq <= HIGHEST_RATE:
+        raise ValueError(
+            f"its header gives a sampling rate of {sfreq:g} Hz, which cannot be. "
+            "Export the recording again."
+        )
+
+
+def truncated(detail: str) -> ValueError:
+    """Make the error for a file that is shorter than it says it is."""
+    return ValueError(f"the file is truncated: {detail}. Copy or export it again.")
+
+
+def listed(names: Collection[str], most: int = 12) -> str:
+    """Join names for a message, leaving out the end of a long list."""
+    shown = ", ".join(list(names)[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

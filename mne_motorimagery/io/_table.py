@@ -1,0 +1,230 @@
+"""Recordings saved as tables of text."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from mne.io import BaseRaw
+
+from ..dsp import clock
+from ..dsp._common import Array
+from ._columns import Columns, find_columns, is_openbci
+from ._events import Markers, add_markers, event_name, held_markers
+from ._request import EmptyRecordingError, Request, check_header
+from ._samples import bounded, make_raw
+from ._text import Layout, find_layout, is_number, read_blocks
+
+# Rates at which EEG is recorded. They span less than a factor of 1000, so a column of
+# times fits at most one of seconds, milliseconds, microseconds and nanoseconds.
+_EEG_RATES = 20, 19_999
+_TICKS = 1.0, 1e-3, 1e-6, 1e-9
+_DAY = 86_400
+# A counter wraps, so only a clock can measure a longer gap.
+_LONGEST_COUNTED_SECONDS = 0.25
+
+
+def read_table(path: Path, request: Request) -> BaseRaw:
+    """Read a table with a row for each sample."""
+    layout = find_layout(path, request)
+    columns = find_columns(layout, request)
+    if columns.sfreq is not None and not request.sfreq:
+        if not columns.sfreq > 0:
+            raise ValueError(
+                f"its header gives a sampling rate of {columns.sfreq:g}. Give the "
+                "sfreq option."
+            )
+        check_header(1, columns.sfreq)
+    if columns.clock is None and not (columns.sfreq or request.sfreq):
+        raise _no_rate()
+    rows = _Rows(layout, columns, request)
+    sfreq, stamps = _timing(rows.stamps, columns, request)
+    gaps = bounded(_gaps(stamps, rows.counter, sfreq), rows.count, sfreq)
+    sources = [rows.markers(k, gaps, sfreq) for k in columns.markers]
+    rows.stamps = rows.counter = stamps = None
+    channels = [(columns.names[k], kind) for k, kind in columns.signals.items()]
+    raw = make_raw(rows.data, channels, sfreq, columns.unit, gaps, request)
+    add_markers(raw, sources, request)
+    return raw
+
+
+class _Rows:
+    """The wanted columns of every row. Of the markers, only their changes are kept."""
+
+    def __init__(self, layout: Layout, columns: Columns, request: Request) -> None:
+        self._columns = columns
+        self._changes: dict[int, list[tuple[int, str]]] = {
+            k: [] for k in columns.markers
+        }
+        self._timed: list[tuple[int, str, str, str]] = []
+        times = [] if columns.clock is None else [columns.clock]
+        counts = [] if columns.counter is None else [columns.counter]
+        numbers = [*columns.signals, *counts, *([] if columns.clock_is_text else times)]
+        texts = [*columns.markers, *columns.event_times]
+        texts += times if columns.clock_is_text else []
+        data = np.empty((len(columns.signals), layout.n_lines))
+        stamps, counter = (
+            np.empty(layout.n_lines if k else 0) for k in (times, counts)
+        )
+        self.count = 0
+        for frame in read_blocks(layout, numbers, texts, request):
+            signals = frame[list(columns.signals)].to_numpy()
+            # The OpenBCI GUI begins with a row of zeros.
+            if not self.count and is_openbci(layout) and not signals[0].any():
+                frame, signals = frame.iloc[1:], signals[1:]
+            own = slice(self.count, self.count + len(frame))
+            data[:, own] = signals.T
+            if times:
+                stamps[own] = _seconds(frame[times[0]], columns.clock_is_text)
+            if counts:
+                counter[own] = frame[counts[0]]
+            self._note_markers(frame)
+            self.count = own.stop
+        if self.count < 2:
+            raise EmptyRecordingError("the file holds no samples.")
+        self.data = data[:, : self.count]
+        self.stamps: Array | None = stamps[: self.count] if times else None
+        self.counter: Array | None = counter[: self.count] if counts else None
+
+    def _note_markers(self, frame: pd.DataFrame) -> None:
+        for k, changes in self._changes.items():
+            codes = frame[k].cat.codes.to_numpy()
+            if len(self._columns.event_times) == 2:
+                marked = frame[[k, *self._columns.event_times]][codes >= 0]
+                places = self.count + np.flatnonzero(codes >= 0)
+                for place, cells in zip(places, marked.to_numpy(str), strict=True):
+                    self._timed.append((int(place), cells[0], cells[1], cells[2]))
+                continue
+            names = [*map(event_name, frame[k].cat.categories), ""]
+            for row in np.flatnonzero(np.diff(codes, prepend=-2)).tolist():
+                if not changes or changes[-1][1] != names[codes[row]]:
+                    changes.append((self.count + row, names[codes[row]]))
+
+    def markers(self, k: int, gaps: clock.Gaps, sfreq: float) -> Markers:
+        """Return a column's events, on the samples with the gaps filled."""
+        source = self._columns.names[k]
+        if self._timed:
+            return self._openvibe_markers(source, gaps, sfreq)
+        starts = gaps.places(np.array([row for row, _ in self._changes[k]], int))
+        names = [name for _, name in self._changes[k]]
+        found = held_markers(
+            source, starts, names, self.count + gaps.missing.sum(), sfreq
+        )
+        # A marker in the last row before a gap does not last through it.
+        rows = np.array([row for row, _ in self._changes[k]] + [self.count])
+        single = np.isin(found.onsets, starts[np.diff(rows) == 1])
+        return found._replace(lengths=np.where(single, 0, found.lengths))
+
+    def _openvibe_markers(self, source: str, gaps: clock.Gaps, sfreq: float) -> Markers:
+        """Split cells such as ``768:786``, each with its own time and duration."""
+        onsets, lengths, names = [], [], []
+        for row, *cells in self._timed:
+            codes, dates, durations = (cell.split(":") for cell in cells)
+            if not len(codes) == len(dates) == len(durations) or not all(
+                is_number(text) and "n" not in text for text in dates + durations
+            ):
+                raise ValueError(
+                    f"the events {cells} of sample {row + 1} do not each have a time "
+                    "and a duration. Mend that line."
+                )
+            for code, date, duration in zip(codes, dates, durations, strict=True):
+                late = 0.0
+                if self.stamps is not None:
+                    late = float(date.replace(",", ".")) - self.stamps[row]
+                onsets.append(gaps.places(np.array(row)) + late * sfreq)
+                lengths.append(max(0, float(duration.replace(",", ".")) * sfreq))
+                names.append(event_name(code))
+        return Markers(source, np.array(onsets), np.array(lengths), names)
+
+
+def _seconds(column: pd.Series, is_text: bool) -> Array:
+    if not is_text:
+        return column.to_numpy()
+    texts = pd.Series(column.cat.categories, dtype=object)
+    parts = texts.str.extract(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
+    parts[2] = parts[2].str.replace(",", ".")
+    seconds = parts.astype(float).to_numpy() @ np.array([3600, 60, 1])
+    return np.r_[seconds, np.nan][column.cat.codes.to_numpy()]
+
+
+def _timing(
+    stamps: Array | None, columns: Columns, request: Request
+) -> tuple[float, Array | None]:
+    """Return the rate, and the stamps in seconds if they can be used."""
+    stated = request.sfreq or columns.sfreq
+    header_agrees = not columns.sfreq or np.isclose(columns.sfreq, stated or 0, 1e-3)
+    measured = None
+    if stamps is not None and (known := np.isfinite(stamps)).sum() > 1:
+        if not known.all():
+            stamps[~known] = np.interp(
+                np.flatnonzero(~known), np.flatnonzero(known), stamps[known]
+            )
+        if columns.clock_is_text:
+            stamps = np.unwrap(stamps, period=_DAY / 2)
+        name = columns.names[columns.clock or 0]
+        for tick in _ticks(name, stamps, columns.clock_is_text):
+            if stated and clock.fits_rate(stamps, stated * tick):
+                if not header_agrees:
+                    request.problems.append(
+                        f"The header says {columns.sfreq:g} Hz, but sfreq and the time "
+                        f"column say {stated:g} Hz, which is used."
+                    )
+                stamps *= tick
+                return stated, stamps
+        for tick in _ticks(name, stamps, columns.clock_is_text):
+            period = clock.rough_period(stamps) * tick
+            if period > 0 and _EEG_RATES[0] <= 1 / period <= _EEG_RATES[1]:
+                stamps *= tick
+                measured = clock.measure_rate(stamps)
+                break
+        if measured and not stated:
+            request.changes.append(f"Took the rate, {measured:g} Hz, from {name!r}.")
+            return measured, stamps
+    if not stated:
+        raise _no_rate()
+    if not header_agrees:
+        raise ValueError(
+            f"its header says {columns.sfreq:g} Hz, and the sfreq option {stated:g} "
+            "Hz. Leave out the option."
+        )
+    if measured and not (request.sfreq and columns.sfreq):
+        source, remedy = "its header", "Give the right rate as the sfreq option"
+        if request.sfreq:
+            source, remedy = "the sfreq option", "Leave out the option, or the column"
+        raise ValueError(
+            f"{source} says {stated:g} Hz, and its time column {measured:g} Hz. "
+            f"{remedy}."
+        )
+    if stamps is not None:
+        request.changes.append(
+            "Did not use the time column, which does not fit the rate."
+        )
+    return stated, None
+
+
+def _ticks(name: str, stamps: Array, is_text: bool) -> tuple[float, ...]:
+    """Return the units, in seconds, that a time column could have."""
+    if is_text:
+        return (1.0,)
+    if re.search(r"(?i)(\b|_)(ms|msec|millis\w*)\b", name):
+        return (1e-3,)
+    # Steps of 1 are as likely a count of samples as milliseconds.
+    counts = stamps[0] < 1e9 and np.median(np.diff(stamps[:1000])) == 1
+    return () if counts else _TICKS
+
+
+def _gaps(stamps: Array | None, counter: Array | None, sfreq: float) -> clock.Gaps:
+    counted = None if counter is None else clock.counter_gaps(counter)
+    if stamps is None:
+        return counted or clock.Gaps.of({})
+    if counted is not None:
+        long = counted.missing > _LONGEST_COUNTED_SECONDS * sfreq
+        counted = counted._replace(missing=np.where(long, 0, counted.missing))
+    return clock.find_gaps(stamps, sfreq, counted)
+
+
+def _no_rate() -> ValueError:
+    return ValueError(
+        "neither its header nor a time column gives the sampling rate. Give the sfreq "
+        "option, in hertz."
+    )

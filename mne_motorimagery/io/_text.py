@@ -1,0 +1,358 @@
+"""Delimited text: its encoding, separator, header and rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from ._request import (
+    MOST_CHANNELS,
+    EmptyRecordingError,
+    Request,
+    check_header,
+    unit_called,
+)
+
+_HEAD_CHARACTERS, _HEAD_LINES = 2**21, 300
+_BLOCK_CHARACTERS = 2**22
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_COMMENTS = ("#", "%")
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf)")
+_MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
+# A typeset minus and a space that does not break, as word processors leave them.
+_TYPESET = str.maketrans("\u2212\u00a0", "- ", "\ufeff")
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass
+class Layout:
+    """How a table is written. ``n_skipped`` lines come before the first row of data."""
+
+    path: Path
+    encoding: str
+    n_lines: int
+    separator: str
+    decimal: str
+    preamble: list[str]
+    header: list[str] | None
+    units: list[str]
+    n_skipped: int
+    first_rows: list[list[str]]
+    is_ragged: bool
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.first_rows[0])
+
+
+def is_number(text: str) -> bool:
+    """Tell whether a field is a number, with a decimal point or comma."""
+    return bool(_NUMBER.fullmatch(text))
+
+
+def find_layout(path: Path, request: Request) -> Layout:
+    """Work out the layout from the first lines, and count them all."""
+    encoding = _marked_encoding(path)
+    with path.open(encoding=encoding, errors="replace") as file:
+        head = file.read(_HEAD_CHARACTERS)
+    if "\0" in head.rstrip("\0"):
+        raise ValueError("it holds zero bytes, so it is not text, or it is damaged.")
+    longest = max(head.split("\n", 20)[:20], key=len)
+    if (count := max(map(longest.count, "\t;,|"))) >= 2 * MOST_CHANNELS:
+        check_header(count + 1)
+    encoding, n_lines = _count_lines(path, encoding, request)
+    with path.open(encoding=encoding, errors="replace") as file:
+        head = file.read(_HEAD_CHARACTERS).translate(_TYPESET)
+    lines = re.sub(r'"[^"]*"', lambda m: m[0].replace("\n", " "), head).split("\n")
+    # The last line may be cut off, here or in the file.
+    lines = lines[: max(1, min(_HEAD_LINES, len(lines) - 1))]
+    body = [line for line in lines if line.strip() and not _is_comment(line)]
+    sample = body[len(body) // 2 :][-40:]
+    separator = max(_SEPARATORS, key=lambda own: _numeric_share(sample, own))
+    rows = [_split(line, separator) for line in lines]
+    first = _first_row_of_data(lines, rows)
+    above = [k for k in range(first) if any(rows[k])]
+    # A damaged first row is still a row, and must not pass for the header.
+    while (
+        above
+        and sum(map(_has_decimals, rows[above[-1]])) > 1
+        and not _is_comment(lines[above[-1]])
+    ):
+        first = above.pop()
+    data = [
+        row
+        for line, row in zip(lines[first:], rows[first:], strict=True)
+        if any(row) and not _is_comment(line)
+    ]
+    usual = sorted(map(len, data))[len(data) // 2]
+    units: list[str] = []
+    if len(above) > 1 and _is_units(rows[above[-1]], rows[above[-2]]):
+        units = rows[above.pop()]
+    header = rows[above[-1]] if above else None
+    if header and _is_comment(lines[above[-1]]):
+        header = (
+            [header[0].lstrip("#% "), *header[1:]] if len(header) == usual else None
+        )
+    width = max(usual, len(header or ()))
+    check_header(width)
+    if header and len(header) < usual:
+        if any(any(row[len(header) :]) for row in data):
+            raise ValueError(
+                f"the header in line {above[-1] + 1} has {len(header)} field(s), and "
+                f"the rows below have {usual}. Name every column."
+            )
+        header += [""] * (usual - len(header))
+    has_commas = any("," in cell and is_number(cell) for row in data for cell in row)
+    return Layout(
+        path,
+        encoding,
+        n_lines,
+        separator,
+        "," if has_commas else ".",
+        [lines[k] for k in (above[:-1] if header else above)],
+        header,
+        units,
+        first,
+        [(row + [""] * width)[:width] for row in data],
+        usual < width,
+    )
+
+
+def read_blocks(
+    layout: Layout, numbers: list[int], texts: list[int], request: Request
+) -> Iterator[pd.DataFrame]:
+    """Yield the rows, a block at a time, with these columns as numbers and as text."""
+    with layout.path.open(encoding=layout.encoding, errors="replace") as file:
+        for _ in range(layout.n_skipped):
+            file.readline()
+        reached, previous = layout.n_skipped, [""]
+        while lines := file.readlines(_BLOCK_CHARACTERS):
+            text = "".join(lines)
+            # A quoted marker may hold a line break.
+            open_quote = text.count('"') % 2
+            for _ in range(100 if open_quote else 0):
+                lines += [more] if (more := file.readline()) else []
+                if '"' in more:
+                    break
+            if not text.isascii():
+                lines = [line.translate(_TYPESET) for line in lines]
+            numbered = reached + 1
+            reached += len(lines)
+            if not lines[-1].endswith("\n"):
+                last = lines.pop().rstrip("\0")
+                if _is_whole(last, (previous + lines)[-_HEAD_LINES:], layout, numbers):
+                    lines.append(last + "\n")
+                elif last.strip():
+                    request.problems.append(
+                        f"Line {reached} is cut off; it was left out."
+                    )
+            rows, places = _regular_rows(lines, numbered, layout)
+            previous = lines[-_HEAD_LINES:]
+            if rows:
+                yield _parse(rows, places, layout, numbers, texts)
+
+
+def _marked_encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(400)
+    for mark, encoding in _BOMS.items():
+        if start.startswith(mark):
+            return encoding
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if (
+            start[offset::2].count(0)
+            > 0.4 * len(start)
+            > start[1 - offset :: 2].count(0)
+        ):
+            return encoding
+    return "utf-8-sig"
+
+
+def _count_lines(path: Path, encoding: str, request: Request) -> tuple[str, int]:
+    """Return the encoding that holds throughout, and the number of lines."""
+    count = 1
+    with path.open(encoding=encoding, errors="replace") as file:
+        while block := file.read(_BLOCK_CHARACTERS):
+            # The very last character may be cut in two.
+            if encoding == "utf-8-sig" and "\ufffd" in block[:-1]:
+                request.problems.append(
+                    "The file is not UTF-8, so it was read as Windows-1252. If names "
+                    "look wrong, save it as UTF-8."
+                )
+                return _count_lines(path, "cp1252", request)
+            count += block.count("\n")
+    return encoding, count
+
+
+def _is_comment(line: str) -> bool:
+    is_error_value = re.match(r"#(N/A|[A-Z/0]+[!?])", line)
+    return line.lstrip('" ').startswith(_COMMENTS) and not is_error_value
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(line.split())
+    try:
+        fields = next(
+            csv.reader([line], delimiter=separator, skipinitialspace=True), []
+        )
+    except csv.Error:
+        fields = line.rstrip("\n").split(separator)
+    return [field.strip() for field in fields]
+
+
+def _numeric_share(lines: list[str], separator: str) -> float:
+    fields = [field for line in lines for field in _split(line, separator) if field]
+    return sum(map(is_number, fields)) / max(1, len(fields))
+
+
+def _first_row_of_data(lines: list[str], rows: list[list[str]]) -> int:
+    live = [k for k, row in enumerate(rows) if any(row) and not _is_comment(lines[k])]
+    late = [rows[k] for k in live[len(live) // 2 :][-40:]]
+    numeric = [
+        column
+        for column in range(max(map(len, late), default=0))
+        if 2 * sum(is_number("".join(row[column : column + 1])) for row in late)
+        > len(late)
+    ]
+    for k in live if numeric else ():
+        cells = [rows[k][column] for column in numeric if column < len(rows[k])]
+        found = [cell for cell in cells if is_number(cell)]
+        words = [cell for cell in cells if not is_number(cell) and cell not in _MISSING]
+        # Channels may be called by their numbers.
+        numbered = all(cell.isdigit() and len(cell) < 4 for cell in found)
+        named = bool(words) and numbered and not any(w[0].isdigit() for w in words)
+        counted = k == live[0] and len(cells) > 1 and _counts_up(cells)
+        if (
+            2 * (len(cells) - len(words)) >= len(numeric)
+            and found
+            and not (named or counted)
+        ):
+            return k
+    if len(live) <= 1:
+        raise EmptyRecordingError("the file holds no samples.")
+    raise ValueError("its format is unknown: it is not a table of numbers.")
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(k + one) for k in range(len(cells))] for one in (0, 1))
+
+
+def _has_decimals(cell: str) -> bool:
+    return bool(re.fullmatch(r"\W*\d[\d ,.]*[.,]\d+\W*", cell))
+
+
+def _is_units(row: list[str], above: list[str]) -> bool:
+    """Tell a row of units from the header above it, whose names hardly repeat."""
+    repeats = len(above) == len(row) and 2 * len({*row}) <= len({*above})
+    return repeats or any(unit_called(cell.strip("()[]")) for cell in row)
+
+
+def _is_whole(last: str, before: list[str], layout: Layout, numbers: list[int]) -> bool:
+    """Tell whether a last line with no line end looks like the lines before it."""
+
+    def shape(row: list[str]) -> str:
+        return re.sub(r"\d", "0", row[-1].lstrip("+-")) if row else ""
+
+    row = _split(last, layout.separator)
+    others = [_split(line, layout.separator) for line in before]
+    shapes = {shape(other) for other in others if len(other) == len(row)}
+    if last.count('"') % 2 or not shapes:
+        return False
+    if len(row) - 1 in numbers:
+        return shape(row) in shapes or len(shape(row)) >= max(map(len, shapes))
+    seen = {other[-1] for other in others if other}
+    return row[-1] in seen or not any(
+        cell.startswith(row[-1]) or len(cell) > len(row[-1]) for cell in seen
+    )
+
+
+def _regular_rows(
+    lines: list[str], first: int, layout: Layout
+) -> tuple[list[str], list[int]]:
+    """Return the rows of data, each as wide as the header, and their line numbers.
+
+    pandas pads a short row, which would shift its values into other channels.
+    """
+    separator, wanted = layout.separator, layout.width - 1
+    rows, places, pending = [], [], ""
+    for place, line in enumerate(lines, start=first):
+        if separator == " ":
+            line = " ".join(line.split()) + "\n"
+        is_plain = line[0] in "-0123456789" and '"' not in line and "\0" not in line
+        if pending or not (is_plain and line.count(separator) == wanted):
+            line, pending = pending + line, ""
+            if _is_comment(line):
+                continue
+            if line.count('"') % 2:
+                pending, opened = line, place - line.count("\n") + 1
+                if place - opened > 100:
+                    break
+                continue
+            fields = _split(line.replace("\n", " "), separator)
+            if not any(fields):
+                continue
+            is_short = len(fields) < layout.width and not layout.is_ragged
+            if is_short or any(fields[layout.width :]) or "\0" in line:
+                raise ValueError(
+                    f"line {place} has {len(fields)} field(s), not {layout.width}, or "
+                    f"is damaged: {line.strip()[:60]!r}. Mend or remove it."
+                )
+            spare = len(fields) - layout.width
+            line = line[:-1].rsplit(separator, max(0, spare))[0]
+            line += separator * -spare + "\n"
+        rows.append(line)
+        places.append(place)
+    if pending:
+        raise ValueError(f"line {opened} opens a quote that never closes. Mend it.")
+    return rows, places
+
+
+def _parse(
+    rows: list[str],
+    places: list[int],
+    layout: Layout,
+    numbers: list[int],
+    texts: list[int],
+) -> pd.DataFrame:
+    try:
+        frame = pd.read_csv(
+            io.BytesIO("".join(rows).encode()),
+            sep=layout.separator,
+            decimal=layout.decimal,
+            header=None,
+            names=range(layout.width),
+            usecols=numbers + texts,
+            dtype=dict.fromkeys(numbers, float) | dict.fromkeys(texts, "category"),
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values=_MISSING,
+        )
+        if len(frame) == len(rows):
+            return frame
+    except ValueError:
+        pass
+    other_mark = "." if layout.decimal == "," else ","
+    for place, row in zip(places, rows, strict=True):
+        fields = _split(row.replace("\n", " "), layout.separator)
+        for k in numbers:
+            cell = fields[k] if k < len(fields) else "?"
+            if cell not in _MISSING and (other_mark in cell or not is_number(cell)):
+                column = repr(layout.header[k]) if layout.header else k + 1
+                raise ValueError(
+                    f"line {place} has {cell[:30]!r} in column {column}, which is not "
+                    f"a number with {layout.decimal!r} as its decimal mark. Mend the "
+                    "line."
+                )
+    raise ValueError(f"lines {places[0]} to {places[-1]} are not a regular table.")

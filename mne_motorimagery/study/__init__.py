@@ -1,0 +1,1 @@
+"""From recordings to trials, folds, scores and a report."""

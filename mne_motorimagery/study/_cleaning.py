@@ -1,0 +1,108 @@
+"""Preparing a recording for cutting into trials."""
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+
+from .._inputs.spans import annotated_spans, continuous_spans, to_mask, true_spans
+from ..dsp._common import Array, Span
+from ..io._joins import mark_joins
+from ..io._quality import RAILED
+from ..io._request import listed
+from ..preprocessing._eog import EOGGramSchmidt
+from ._classes import Cue, names_in
+from ._runs import Account
+
+FEWEST_FOR_AVERAGE = 8
+
+
+def join_trials(
+    epochs: mne.BaseEpochs, classes: dict[str, str], sfreq: float
+) -> tuple[BaseRaw, list[Cue]]:
+    """Lay the trials of these classes end to end, so that one path serves all data."""
+    if epochs.info["sfreq"] != sfreq:
+        epochs = epochs.copy().resample(sfreq, npad="auto")
+    length, zero = len(epochs.times), round(-epochs.tmin * sfreq)
+    raw = mne.io.RawArray(np.hstack(epochs.get_data()), epochs.info)
+    mark_joins(raw, list(range(0, raw.n_times, length)))
+    return raw, [
+        Cue(k * length + zero, (k + 1) * length, classes[name])
+        for k, name in enumerate(names_in(epochs))
+        if name in classes
+    ]
+
+
+def shared_channels(runs: dict[str, BaseRaw], account: Account) -> list[str]:
+    """Return the EEG channels that are good in every recording."""
+    seen: dict[str, None] = {}
+    usable = []
+    for raw in runs.values():
+        every = [
+            raw.ch_names[k] for k in mne.pick_types(raw.info, eeg=True, exclude=())
+        ]
+        seen |= dict.fromkeys(every)
+        usable.append({*every} - {*raw.info["bads"]})
+    shared = [name for name in seen if all(name in own for own in usable)]
+    if not shared:
+        raise ValueError(
+            "No good EEG channel is in every file. Analyse them one by one."
+        )
+    account.steps.append(f"Used the channels {', '.join(shared)}.")
+    if dropped := [name for name in seen if name not in shared]:
+        account.steps.append(
+            f"Left out {', '.join(dropped)}: bad or not in every file."
+        )
+    return shared
+
+
+def clean(
+    name: str, raw: BaseRaw, channels: list[str], sfreq: float, account: Account
+) -> tuple[BaseRaw, BaseRaw | None]:
+    """Return the cleaned channels, and the signal before any eye-artifact removal."""
+    eog = [raw.ch_names[k] for k in mne.pick_types(raw.info, eog=True)]
+    out = raw.copy()
+    if waiting := [proj["desc"] for proj in out.info["projs"] if not proj["active"]]:
+        out.apply_proj()
+        account.steps.append(f"{name}: applied the projector(s) {listed(waiting)}.")
+    out.pick(channels + eog)
+    out[:, :] = band_passed(out, 1, None)
+    if out.info["sfreq"] != sfreq:
+        account.steps.append(f"{name}: resampled to {sfreq:g} Hz.")
+        out.resample(sfreq)
+    if not eog:
+        account.steps.append(f"{name}: no EOG channel, so eye artifacts were left in.")
+        return out, None
+    remover = EOGGramSchmidt()
+    cleaned = remover.fit_transform(out)
+    used = " and ".join(" minus ".join(names) for names in remover.references_)
+    account.steps.append(
+        f"{name}: removed eye artifacts (Gram-Schmidt, 3 s windows) with {used}."
+    )
+    return cleaned, out
+
+
+def band_passed(raw: BaseRaw, low: float, high: float | None) -> Array:
+    """Filter each unbroken stretch by itself, as MNE would; the rest becomes 0."""
+    out = np.zeros((raw.info["nchan"], raw.n_times))
+    for start, stop in _unbroken(raw):
+        x = raw.get_data(None, start, stop)
+        # An offset of 0.1 V would leak through the filter's stop band.
+        out[:, start:stop] = mne.filter.filter_data(
+            x - x.mean(axis=1, keepdims=True),
+            raw.info["sfreq"],
+            low,
+            high,
+            verbose="error",
+        )
+    return out
+
+
+def _unbroken(raw: BaseRaw) -> list[Span]:
+    railed = [(a, b) for a, b, text in annotated_spans(raw) if text == RAILED]
+    usable = ~to_mask(railed, raw.n_times)
+    return [
+        (start + first, start + last)
+        for start, stop in continuous_spans(raw, omit_bad=False)
+        for first, last in true_spans(usable[start:stop])
+        if last - first > 1
+    ]

@@ -1,0 +1,78 @@
+"""Folds that hold out whole recordings, or unbroken blocks of one."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from ..dsp import repeats
+from ..dsp._common import Array
+from ._runs import Account
+
+_N_BLOCKS = 5
+
+
+class Fold(NamedTuple):
+    """The trials to learn from and the trials to score, by position."""
+
+    train: Array
+    test: Array
+
+
+def make_folds(
+    labels: Array, groups: Array, onsets: Array, seconds: float, account: Account
+) -> tuple[list[Fold], str]:
+    """Hold out each group, or each block of the only one; name the kind of fold."""
+    order = np.arange(len(labels))
+    if len(names := dict.fromkeys(groups.tolist())) > 1:
+        folds = [Fold(order[groups != name], order[groups == name]) for name in names]
+        kind = "whole files"
+    else:
+        n_blocks = min(_N_BLOCKS, max(2, len(order) // (3 * len({*labels}))))
+        folds, kind = [], "contiguous blocks"
+        for test in np.array_split(np.argsort(onsets, kind="stable"), n_blocks):
+            # A trial that shares samples with the block is not trained on.
+            before, after = onsets[test[0]] - seconds, onsets[test[-1]] + seconds
+            folds.append(Fold(order[(onsets < before) | (onsets > after)], test))
+    usable = [
+        fold
+        for fold in folds
+        if {*labels[fold.train]} == {*labels} and len({*labels[fold.test]}) > 1
+    ]
+    if len(usable) < 2:
+        raise ValueError(
+            f"The classes are not mixed within the {kind}, so a score could not tell "
+            "the class from the time of recording. Use interleaved classes."
+        )
+    if unscored := len(folds) - len(usable):
+        account.steps.append(f"Did not score {unscored} fold(s) that lack a class.")
+    return usable, kind
+
+
+def refuse_shared_trials(trials: dict[str, Array], sfreq: float) -> None:
+    """Refuse recordings that hold the same trial, however one was processed."""
+    spectra = {name: repeats.trial_spectra(x, sfreq) for name, x in trials.items()}
+    for first, second in combinations(spectra, 2):
+        if count := repeats.count_repeats(spectra[second], spectra[first]):
+            raise ValueError(
+                f"{second} repeats {count} trial(s) of {first}, which would put the "
+                "same trials in training and test. Give each recording once, and of a "
+                "split FIF file only the first part."
+            )
+
+
+def trial_onsets(epochs: mne.BaseEpochs) -> Array:
+    """Return when each trial was recorded, in seconds.
+
+    Event times are often made up, so trials count as overlapping only if they do.
+    """
+    samples, length = epochs.events[:, 0], len(epochs.times)
+    steps = np.diff(samples)
+    if len(steps) and 0 < steps.min() < length - 8:
+        k, step = int(steps.argmin()), steps.min()
+        first, second = np.diff(epochs[k : k + 2].get_data("eeg"))
+        ends, starts = first[:, step:], second[:, :-step]
+        if np.sum(ends * starts) < 0.9 * np.linalg.norm(ends) * np.linalg.norm(starts):
+            samples = np.arange(len(samples)) * (length + 1)
+    return samples / epochs.info["sfreq"]
