@@ -34,12 +34,12 @@ _TYPES = {
     "eog": r"EOG|ЭОГ|^[LR]OC\b|^[LIS]O[12]\b|^[VH]EO[ULR]?$",
     "emg": r"EMG|ЭМГ|^CHIN",
     "ecg": r"E[CK]G|ЭКГ",
-    "stim": r"TRIG|^STI(M|\b|\d)|STATUS|MARKER|^EVENTS?\b|^TRG|^MRK",
+    "stim": r"TRIG|^STI(M|\b|\d)|STATUS|MARKER|^EVENTS?\b|^TRG|^MRK|^DIN ?\d",
     "resp": r"RESP|AIRFLOW|THORAX|ABDOM|BREATH",
     "temperature": r"^TEMP(ERATURE)?(\b|\d)",
     "gsr": r"^(GSR|EDA)(\b|\d)",
     "misc": r"^(ACC|GYR|MAG|AUX|MISC|POL\b|DC\d|PHOTIC|PULSE|PLETH|PPG|S[AP]O2|SNORE"
-    r"|MOT\.|ANALOG|DIGITAL|ERG\d|PLET\b|(LEFT|RIGHT) AUX|[XYZ] DIR)",
+    r"|MOT\.|ANALOG|DIGITAL|PHOTO|QUAT|FORCE|ERG\d|PLET\b|(LEFT|RIGHT) AUX|[XYZ] DIR)",
 }
 
 

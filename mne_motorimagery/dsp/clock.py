@@ -17,7 +17,7 @@ _PATIENCE = 10.0
 # The most that an amplifier's clock may differ from the computer's.
 _DRIFT = 0.01
 _BACKWARD_SECONDS = 0.5
-_FEWEST_STAMPS = 8
+_FEWEST_STAMPS, _MOST_STAMPS = 8, 500_000
 
 
 class Gaps(NamedTuple):
@@ -66,7 +66,7 @@ def measure_rate(stamps: Array) -> float | None:
     edges = np.r_[0, gaps.before, len(stamps)]
     longest = np.diff(edges).argmax()
     if (length := edges[longest + 1] - edges[longest]) >= _FEWEST_STAMPS:
-        index = np.arange(0, length, 1 + length // 20000)
+        index = _telling(stamps[edges[longest] :][: min(length, _MOST_STAMPS)])
         lag = _despiked(stamps[edges[longest] + index] - index * period)
         period += np.polyfit(index, lag - lag[0], 1)[0]
     if not period > 0:
@@ -86,7 +86,7 @@ def find_gaps(stamps: Array, sfreq: float, known: Gaps | None = None) -> Gaps:
     lag /= -sfreq
     lag += stamps
     lag = _despiked(lag)
-    restarts = (np.flatnonzero(np.diff(lag) < -_BACKWARD_SECONDS) + 1).tolist()
+    restarts = _restarts(lag, sfreq)
     counts |= dict.fromkeys(restarts, 0)
     for start, stop in pairwise([0, *restarts, len(lag)]):
         for sample, count in _losses(lag[start:stop], sfreq):
@@ -130,11 +130,38 @@ def locate(times: Array, stamps: Array, gaps: Gaps, sfreq: float) -> Array:
     return np.interp(times, clock, gaps.places(samples)) + outside * sfreq
 
 
+def _telling(stamps: Array) -> Array:
+    """Return the samples whose stamps are news: a coarse clock repeats itself."""
+    changes = np.flatnonzero(stamps[1:] != stamps[:-1]) + 1
+    return (
+        changes
+        if _FEWEST_STAMPS <= len(changes) < len(stamps) / 2
+        else np.arange(len(stamps))
+    )
+
+
 def _periods(stamps: Array, step: int) -> Array:
     """Return the mean period over stretches of up to ``step`` samples."""
-    step = max(1, min(step, len(stamps) // 4))
-    starts = np.arange(0, len(stamps) - step, 1 + len(stamps) // 20000)
-    return (stamps[starts + step] - stamps[starts]) / step
+    samples = _telling(stamps[:_MOST_STAMPS])
+    step = step * len(samples) // min(len(stamps), _MOST_STAMPS)
+    step = max(1, min(step, len(samples) // 4))
+    first, last = samples[:-step], samples[step:]
+    return (stamps[last] - stamps[first]) / (last - first)
+
+
+def _restarts(lag: Array, sfreq: float) -> list[int]:
+    """Find where the stamps go back, further than their jitter explains."""
+    jumps = np.diff(lag)
+    back = np.flatnonzero(jumps < -1.5 / sfreq) + 1
+    if len(back) > 0.002 * len(lag):
+        return back[jumps[back - 1] < -_BACKWARD_SECONDS].tolist()
+    # Catching up after a stall goes back too, but never below the earlier floor.
+    width = round(_PATIENCE * sfreq)
+    return [
+        k
+        for k in back.tolist()
+        if lag[k] < lag[max(0, k - width) : k].min() - 1.5 / sfreq
+    ]
 
 
 def _despiked(lag: Array) -> Array:

@@ -11,18 +11,23 @@ _FEWEST_FREQUENCIES = 8
 # A frequency with less than this share of the usual amplitude was filtered away.
 _FAINT = 0.05
 _POP_RATIO = 20
-_LEAST_LIKENESS = 0.6
+_LEAST_LIKENESS, _LEAST_SHAPE_LIKENESS = 0.6, 0.75
 # How often two sets of unrelated trials may be taken to share one.
 _FALSE_MATCHES = 1e-5
 _TINY = np.finfo(float).tiny
 
 
-def trial_spectra(trials: Array, sfreq: float) -> Array:
-    """Return trials x channels x frequencies, free of the reference and of 1/f."""
-    if trials.shape[1] > 2:
-        trials = trials - trials.mean(axis=1, keepdims=True)
-    count = min(_MOST_CHANNELS, trials.shape[1])
-    trials = trials[:, np.linspace(0, trials.shape[1] - 1, count).astype(int)]
+def probes(x: Array) -> Array:
+    """Return a few of channels x times, free of the reference."""
+    count = min(_MOST_CHANNELS, len(x))
+    rows = x[np.linspace(0, len(x) - 1, count).astype(int)]
+    return rows - x.mean(axis=0) if len(x) > 2 else rows
+
+
+def trial_spectra(x: Array, starts: Array, length: int, sfreq: float) -> Array:
+    """Return trials x channels x frequencies of some `probes`, without their 1/f."""
+    starts = starts[(starts >= 0) & (starts + length <= x.shape[1])]
+    trials = x[:, starts[:, np.newaxis] + np.arange(length)].swapaxes(0, 1)
     # Any two pops of an electrode look alike, so trials with one are left out.
     bends = np.abs(np.diff(trials, 2))
     if bends.size:
@@ -47,12 +52,28 @@ def count_repeats(first: Array, second: Array) -> int:
     n_tests = 2 * n_freqs * len(first) * len(second)
     by_chance = np.sqrt(1 - (_FALSE_MATCHES / n_tests) ** (1 / (n_freqs - 1)))
     ours, theirs = _phases(first[..., shared]), _phases(second[..., shared])
+    shapes = _shapes(first[..., shared]), _shapes(second[..., shared])
     count = 0
     for part in slices(len(first), n_freqs * len(second), 2**21):
         cross = ours[:, part] @ theirs.conj().mT
         likeness = np.abs(fft.fft(cross, fft.next_fast_len(2 * n_freqs), axis=0))
-        count += np.sum(likeness.max(axis=(0, 2)) > max(_LEAST_LIKENESS, by_chance))
+        found = likeness.max(axis=(0, 2)) > max(_LEAST_LIKENESS, by_chance)
+        if first.shape[1] > 2 and n_freqs >= 2 * _FEWEST_FREQUENCIES:
+            found |= (shapes[0][part] @ shapes[1].T).max(axis=1) > _LEAST_SHAPE_LIKENESS
+        count += np.sum(found)
     return int(count)
+
+
+def _shapes(spectra: Array) -> Array:
+    """Return the channels' relative phases, which no filter's delay alters."""
+    unit = spectra / (np.abs(spectra) + _TINY)
+    rows, columns = np.triu_indices(spectra.shape[1], 1)
+    pairs = unit[:, rows] * unit[:, columns].conj()
+    # What all trials or all frequencies share is the head, not the moment.
+    pairs -= pairs.mean(axis=0)
+    pairs -= pairs.mean(axis=-1, keepdims=True)
+    flat = np.hstack([pairs.real, pairs.imag]).reshape(len(pairs), -1)
+    return flat / (np.linalg.norm(flat, axis=1, keepdims=True) + _TINY)
 
 
 def _phases(spectra: Array) -> Array:

@@ -43,6 +43,12 @@ def read_from_dataset(path: Path, request: Request, **options: Any) -> BaseRaw:
         warnings.filterwarnings("ignore", "The unit for channel")
         bids_path = mne_bids.get_bids_path_from_fname(path.absolute(), check=False)
         raw = mne_bids.read_raw_bids(bids_path, options or None)
+    notes = raw.annotations
+    names = _class_names([str(text) for text in notes.description], notes.extras)
+    onsets = notes.onset - (0 if notes.orig_time else raw.first_time)
+    raw.set_annotations(
+        mne.Annotations(onsets, notes.duration, names, notes.orig_time, notes.ch_names)
+    )
     request.changes.append("Took events, channel types and bad channels from BIDS.")
     return raw
 
@@ -62,7 +68,7 @@ def apply_files_beside(raw: BaseRaw, path: Path, request: Request) -> None:
         onsets, lengths = (
             found[key] * raw.info["sfreq"] for key in ("onset", "duration")
         )
-        names = [event_name(text) for text in found["description"]]
+        names = _class_names([*map(str, found["description"])], found.get("extras"))
         markers = Markers(table.name, onsets, np.nan_to_num(lengths), names)
         add_markers(raw, [markers], request)
     if table := _beside(path, "channels"):
@@ -79,6 +85,16 @@ def apply_files_beside(raw: BaseRaw, path: Path, request: Request) -> None:
             f"Took channel types from {table.name}; it marks {listed(bads) or 'none'} "
             "as bad."
         )
+
+
+def _class_names(texts: list[str], extras: Any) -> list[str]:
+    """Name events by their class, where mne-bids gives a value or no name."""
+    if {*texts} == {"n/a"} and extras and extras[0]:
+        columns = [key for key, value in extras[0].items() if isinstance(value, str)]
+        texts = [str(row[columns[0]]) for row in extras] if columns else texts
+    if len({*texts}) > len(texts) / 2:
+        texts = [re.sub(r"(?<!^n)/[\d.]+$", "", text) for text in texts]
+    return [event_name(text) for text in texts]
 
 
 def _beside(path: Path, kind: str) -> Path | None:

@@ -9,10 +9,20 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
+from ..channels._names import type_from_name
 from ._joins import mark_joins
-from ._request import EmptyRecordingError, Request, check_header, truncated
+from ._request import (
+    UNITS,
+    EmptyRecordingError,
+    Request,
+    check_header,
+    truncated,
+    unit_called,
+)
 
 _BLOCK = 256
+# Where each signal's unit, and its physical and digital ranges, begin in the header.
+_UNIT, _RANGES = 96, (104, 112, 120, 128)
 # Bytes a sample, by GDF's code for the type.
 _GDF_SIZES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
 _TAL = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)\x00")
@@ -26,6 +36,12 @@ class Header(NamedTuple):
     seconds: float
     labels: list[bytes]
     widths: list[int]
+    fields: bytes
+
+    def text(self, offset: int, signal: int) -> str:
+        """Return one of a signal's fields of eight characters."""
+        field = self.fields[offset * len(self.labels) + 8 * signal :][:8]
+        return field.decode("latin-1").strip(" \0")
 
 
 def check_layout(path: Path, request: Request) -> Header:
@@ -66,7 +82,37 @@ def check_layout(path: Path, request: Request) -> Header:
             f"properly. All {n_held} in the file were read."
         )
     labels = [rest[16 * k :][:16].strip() for k in range(count)]
-    return Header(start, n_held, seconds, labels, widths)
+    return Header(start, n_held, seconds, labels, widths, rest)
+
+
+def restore_signals(raw: BaseRaw, path: Path, header: Header) -> None:
+    """Apply the units that MNE does not know, and read an EDF's triggers as stored.
+
+    MNE cuts the decimals off a trigger's 0.99, and smooths one of a lower rate.
+    """
+    signals = [
+        k for k, name in enumerate(header.labels) if b"DF Annotations" not in name
+    ]
+    if len(signals) != len(raw.ch_names):
+        return
+    edges = np.r_[0, np.cumsum(header.widths)] // 2
+    for row, k in enumerate(signals):
+        unit = header.text(_UNIT, k)
+        if (
+            type_from_name(raw.ch_names[row]) == "stim"
+            and path.suffix.lower() == ".edf"
+        ):
+            low, high, first, last = (
+                float(header.text(at, k).replace(",", ".")) for at in _RANGES
+            )
+            records = np.memmap(
+                path, "<i2", "r", header.size, (header.n_records, edges[-1])
+            )
+            stored = records[:, edges[k] : edges[k + 1]].ravel()
+            values = low + (stored - first) * (high - low) / ((last - first) or 1)
+            raw[row, :] = values[np.arange(raw.n_times) * len(values) // raw.n_times]
+        elif unit not in ("uV", "\u00b5V", "mV") and (known := unit_called(unit)):
+            raw[row, :] = raw.get_data([row]) * UNITS[known]
 
 
 def restore_annotations(

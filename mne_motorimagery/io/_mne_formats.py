@@ -43,6 +43,8 @@ def read_with_mne(path: Path, request: Request) -> Recording:
     said = dict.fromkeys(
         str(w.message) for w in caught if not issubclass(w.category, DeprecationWarning)
     )
+    if header is not None and suffix != ".gdf":
+        _edf.restore_signals(data, path, header)
     if header is not None and suffix != ".gdf" and not _bids.has_events(path):
         before = len(request.problems)
         _edf.restore_annotations(data, path, header, request)

@@ -13,7 +13,6 @@ from mne.io import BaseRaw
 from .._inputs.params import warn
 from ..channels._montage import standardize_montage
 from ..channels._names import electrode_names, type_from_name
-from ._events import annotate_triggers
 from ._joins import mend_missing, settle_graz_trials, unify_joins
 from ._mne_formats import read_with_mne
 from ._paths import TABLE_SUFFIXES, shown
@@ -21,6 +20,7 @@ from ._quality import mark_unusable
 from ._request import EmptyRecordingError, Recording, Request, listed
 from ._samples import VOLTAGES
 from ._table import read_table
+from ._triggers import annotate_triggers
 from ._units import factor_to_volts, is_plausible, typical_spread
 from ._xdf import read_xdf
 

@@ -10,10 +10,11 @@ from mne.io import BaseRaw
 from ..dsp import clock
 from ..dsp._common import Array
 from ._columns import Columns, find_columns, is_openbci
-from ._events import Markers, add_markers, event_name, held_markers
+from ._events import Markers, add_markers, best_first, event_name, held_markers
 from ._request import EmptyRecordingError, Request, check_header
 from ._samples import bounded, make_raw
 from ._text import Layout, find_layout, is_number, read_blocks
+from ._triggers import readings
 
 # Rates at which EEG is recorded. They span less than a factor of 1000, so a column of
 # times fits at most one of seconds, milliseconds, microseconds and nanoseconds.
@@ -40,7 +41,7 @@ def read_table(path: Path, request: Request) -> BaseRaw:
     rows = _Rows(layout, columns, request)
     sfreq, stamps = _timing(rows.stamps, columns, request)
     gaps = bounded(_gaps(stamps, rows.counter, sfreq), rows.count, sfreq)
-    sources = [rows.markers(k, gaps, sfreq) for k in columns.markers]
+    sources = [rows.markers(k, gaps, sfreq, request) for k in columns.markers]
     rows.stamps = rows.counter = stamps = None
     channels = [(columns.names[k], kind) for k, kind in columns.signals.items()]
     raw = make_raw(rows.data, channels, sfreq, columns.unit, gaps, request)
@@ -100,20 +101,24 @@ class _Rows:
                 if not changes or changes[-1][1] != names[codes[row]]:
                     changes.append((self.count + row, names[codes[row]]))
 
-    def markers(self, k: int, gaps: clock.Gaps, sfreq: float) -> Markers:
+    def markers(
+        self, k: int, gaps: clock.Gaps, sfreq: float, request: Request
+    ) -> Markers:
         """Return a column's events, on the samples with the gaps filled."""
         source = self._columns.names[k]
         if self._timed:
             return self._openvibe_markers(source, gaps, sfreq)
-        starts = gaps.places(np.array([row for row, _ in self._changes[k]], int))
+        starts = np.array([row for row, _ in self._changes[k]], int)
         names = [name for _, name in self._changes[k]]
-        found = held_markers(
-            source, starts, names, self.count + gaps.missing.sum(), sfreq
-        )
-        # A marker in the last row before a gap does not last through it.
-        rows = np.array([row for row, _ in self._changes[k]] + [self.count])
-        single = np.isin(found.onsets, starts[np.diff(rows) == 1])
-        return found._replace(lengths=np.where(single, 0, found.lengths))
+        found = held_markers(source, starts, names, self.count, sfreq)
+        if all(re.fullmatch(r"-?\d{1,15}", name) for name in names):
+            levels = np.array(names, np.int64)
+            options = readings(source, starts, levels, self.count, sfreq)
+            found = next(iter(best_first(options, request)), found)
+        lasts = gaps.places(found.onsets + np.maximum(found.lengths - 1, 0))
+        onsets = gaps.places(found.onsets)
+        lengths = np.where(found.lengths > 0, lasts + 1 - onsets, 0)
+        return Markers(source, onsets, lengths, found.names)
 
     def _openvibe_markers(self, source: str, gaps: clock.Gaps, sfreq: float) -> Markers:
         """Split cells such as ``768:786``, each with its own time and duration."""

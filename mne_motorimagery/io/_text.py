@@ -101,9 +101,8 @@ def find_layout(path: Path, request: Request) -> Layout:
         units = rows[above.pop()]
     header = rows[above[-1]] if above else None
     if header and _is_comment(lines[above[-1]]):
-        header = (
-            [header[0].lstrip("#% "), *header[1:]] if len(header) == usual else None
-        )
+        header = _split(lines[above[-1]].lstrip("#% "), separator)
+        header = header if len(header) == usual and "=" not in header else None
     width = max(usual, len(header or ()))
     check_header(width)
     if header and len(header) < usual:
@@ -337,7 +336,8 @@ def _parse(
             dtype=dict.fromkeys(numbers, float) | dict.fromkeys(texts, "category"),
             skipinitialspace=True,
             keep_default_na=False,
-            na_values=_MISSING,
+            na_values=dict.fromkeys(numbers, _MISSING)
+            | dict.fromkeys(texts, _MISSING[:3]),
         )
         if len(frame) == len(rows):
             return frame
@@ -346,6 +346,11 @@ def _parse(
     other_mark = "." if layout.decimal == "," else ","
     for place, row in zip(places, rows, strict=True):
         fields = _split(row.replace("\n", " "), layout.separator)
+        if fields == layout.header:
+            raise ValueError(
+                f"line {place} repeats the header, as if two files were joined. Give "
+                "each recording as a file of its own."
+            )
         for k in numbers:
             cell = fields[k] if k < len(fields) else "?"
             if cell not in _MISSING and (other_mark in cell or not is_number(cell)):

@@ -13,7 +13,7 @@ from mne.io import BaseRaw
 from ..channels._names import type_from_name
 from ..dsp import clock
 from ..dsp._common import Array
-from ._events import Markers, add_markers, event_name, read_triggers
+from ._events import Markers, add_markers, event_name
 from ._request import (
     UNITS,
     EmptyRecordingError,
@@ -24,6 +24,7 @@ from ._request import (
     unit_called,
 )
 from ._samples import VOLTAGES, bounded, make_raw
+from ._triggers import read_triggers
 
 Stream = dict[str, Any]
 
@@ -35,7 +36,7 @@ _POWERS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 
 def read_xdf(path: Path, request: Request) -> BaseRaw:
     """Read the EEG stream, with the markers of the other streams on its clock."""
-    streams = _load(path, request)
+    streams = _rejoined(_load(path, request))
     eeg = _choose_eeg(streams, request)
     stamps = eeg["time_stamps"]
     sfreq = _rate(eeg, request)
@@ -129,6 +130,27 @@ def _errors_logged_by(name: str) -> Iterator[list[str]]:
         logger.removeHandler(handler)
 
 
+def _rejoined(streams: list[Stream]) -> list[Stream]:
+    """Join the parts of a stream whose source was started again."""
+    fields = "name", "type", "channel_count", "channel_format", "nominal_srate"
+    latest: dict[tuple[str, ...], Stream] = {}
+    whole = [stream for stream in streams if not len(stream["time_stamps"])]
+    with_samples = [stream for stream in streams if len(stream["time_stamps"])]
+    for stream in sorted(with_samples, key=lambda own: own["time_stamps"][0]):
+        key = tuple(_text(stream["info"], field) for field in fields)
+        first = latest.get(key)
+        if first is None or stream["time_stamps"][0] <= first["time_stamps"][-1]:
+            latest[key] = stream
+            whole.append(stream)
+            continue
+        first["time_stamps"] = np.r_[first["time_stamps"], stream["time_stamps"]]
+        if isinstance(first["time_series"], list):
+            first["time_series"] += stream["time_series"]
+        else:
+            first["time_series"] = np.r_[first["time_series"], stream["time_series"]]
+    return whole
+
+
 def _choose_eeg(streams: list[Stream], request: Request) -> Stream:
     def name(stream: Stream) -> str:
         return _text(stream["info"], "name")
@@ -154,7 +176,7 @@ def _choose_eeg(streams: list[Stream], request: Request) -> Stream:
     if len(found) != 1:
         raise ValueError(
             f"{len(found)} of its streams could be the EEG. Choose one of "
-            f"{[name(stream) for stream in signals]} with the stream_name option."
+            f"{sorted(map(name, signals))} with the stream_name option."
         )
     unread = [name(s) for s in signals if s is not found[0] and not _is_markers(s)]
     if unread:

@@ -51,6 +51,11 @@ def choose_classes(
     counts = Counter({name: n for name, n in every.items() if is_event(name)})
     listing = ", ".join(f"{text!r} ({n})" for text, n in counts.most_common(12))
     if not counts and not match_events(wanted or (), every):
+        if named := sorted(name for name in every if name.islower()):
+            raise ValueError(
+                f"MNE takes {named} for bad spans or joins, by how they begin. If they "
+                "are classes, name them with the events option."
+            )
         raise ValueError(
             f"{', '.join(runs)}: no events. Trials need annotations, markers, a "
             "trigger channel or a BIDS events.tsv."

@@ -50,16 +50,44 @@ def make_folds(
     return usable, kind
 
 
-def refuse_shared_trials(trials: dict[str, Array], sfreq: float) -> None:
-    """Refuse recordings that hold the same trial, however one was processed."""
-    spectra = {name: repeats.trial_spectra(x, sfreq) for name, x in trials.items()}
-    for first, second in combinations(spectra, 2):
-        if count := repeats.count_repeats(spectra[second], spectra[first]):
+class Cuts(NamedTuple):
+    """A few channels of a recording, and the first sample of each trial in it."""
+
+    probes: Array
+    starts: Array
+
+
+def refuse_shared_trials(
+    runs: dict[str, Cuts], folds: list[Fold], length: int, sfreq: float
+) -> None:
+    """Refuse data in which a held-out trial is also learnt from, however processed."""
+
+    def spectra(cuts: Cuts, starts: Array) -> Array:
+        return repeats.trial_spectra(cuts.probes, starts, length, sfreq)
+
+    # A copy's cues may have been moved, so the time around its trials is searched too.
+    shifts = np.round(length * np.linspace(-0.9, 0.9, 7)).astype(int)
+    exact = {name: spectra(cuts, cuts.starts) for name, cuts in runs.items()}
+    around = {
+        n: spectra(c, np.add.outer(c.starts, shifts).ravel()) for n, c in runs.items()
+    }
+    for first, second in combinations(runs, 2):
+        if count := repeats.count_repeats(exact[second], around[first]):
             raise ValueError(
                 f"{second} repeats {count} trial(s) of {first}, which would put the "
                 "same trials in training and test. Give each recording once, and of a "
                 "split FIF file only the first part."
             )
+    if len(runs) == 1:
+        ((name, cuts),) = runs.items()
+        for fold in folds:
+            if repeats.count_repeats(
+                *(spectra(cuts, cuts.starts[part]) for part in fold)
+            ):
+                raise ValueError(
+                    f"{name} repeats its own trials, which would put them in training "
+                    "and test. Was a run joined to itself?"
+                )
 
 
 def trial_onsets(epochs: mne.BaseEpochs) -> Array:

@@ -8,13 +8,14 @@ import numpy as np
 from mne.io import BaseRaw
 
 from .._inputs.spans import annotated_spans, continuous_spans
+from ..dsp import repeats
 from ..dsp._common import Array
 from ..io._events import FEWEST_TRIALS
 from ..io._joins import REJECTED
 from ..io._request import Recording
 from . import _cleaning
 from ._classes import Cue, choose_classes, names_in, take_cues
-from ._folds import Fold, make_folds, refuse_shared_trials, trial_onsets
+from ._folds import Cuts, Fold, make_folds, refuse_shared_trials, trial_onsets
 from ._runs import Account
 
 _SHORTEST_SECONDS = 0.5
@@ -60,6 +61,7 @@ def prepare(
     account.steps.append("High-passed the EEG and any EOG at 1 Hz.")
     offsets = np.arange(round(tmin * sfreq), round(tmax * sfreq) + 1)
     broad, narrow, labels, onsets, eog_example = {}, [], [], [], None
+    cuts = {}
     for name, run in runs.items():
         raw, before = _cleaning.clean(name, run.raw, channels, sfreq, account)
         if before is not None and eog_example is None:
@@ -72,13 +74,13 @@ def prepare(
             account.warnings.append(f"Skipped {name}: it holds no whole trial.")
             continue
         windows = samples[kept, np.newaxis] + offsets
+        cuts[name] = Cuts(repeats.probes(raw.get_data()), windows[:, 0])
         broad[name] = raw.get_data()[:, windows].swapaxes(0, 1)
         passed = _cleaning.band_passed(raw, 8, min(32, 0.45 * sfreq))
         narrow.append(passed[:, windows].swapaxes(0, 1))
         labels += [cue.name for cue, keep in zip(run.cues, kept, strict=True) if keep]
         onsets.append(run.onsets[kept])
     _require_enough(labels, classes, runs, tmin, tmax)
-    refuse_shared_trials(broad, sfreq)
     data = [np.concatenate([*broad.values()]), np.concatenate(narrow)]
     if len(channels) >= _cleaning.FEWEST_FOR_AVERAGE:
         account.steps.append("Took the average reference.")
@@ -90,6 +92,7 @@ def prepare(
     folds, kind = make_folds(
         np.array(labels), groups, np.hstack(onsets), seconds, account
     )
+    refuse_shared_trials(cuts, folds, len(offsets), sfreq)
     epochs = _as_epochs(data[0], raw.info, labels, classes, offsets[0] / sfreq)
     scored = {name: runs[name] for name in broad}
     return Trials(scored, epochs, data[1], np.array(labels), folds, kind, eog_example)

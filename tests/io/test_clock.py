@@ -51,10 +51,16 @@ def test_losses_are_found_and_events_keep_their_samples(kind, seed):
     np.testing.assert_allclose(found, [500, 5000, 13750], atol=slack + 1)
 
 
+def test_a_clock_of_whole_seconds():
+    stamps = np.floor(np.arange(4800) / 160 + 0.4)
+    assert clock.measure_rate(stamps) == 160
+    assert len(clock.find_gaps(stamps, 160).before) == 0
+
+
 def test_single_lost_samples_a_wild_stamp_and_a_restart():
     stamps = np.delete(np.arange(3000) / 250, [100, 900, 901])
     stamps[1500] = 1e6
-    stamps[2000:] -= 5
+    stamps[2000:] -= 0.1
     gaps = clock.find_gaps(stamps, 250)
     assert (gaps.before.tolist(), gaps.missing.tolist()) == (
         [100, 899, 2000],

@@ -80,6 +80,15 @@ def test_what_the_file_leaves_out_or_gets_wrong(read):
         read(NAMED | {"count": 10**6})
 
 
+def test_a_source_that_starts_again_is_one_stream(read):
+    parts = [
+        NAMED | {"stamps": STAMPS[k], "values": VALUES[k]}
+        for k in (slice(1000), slice(1100, None))
+    ]
+    raw, _ = read(*parts, markers("cues", [505], ["a"]), markers("cues", [520], ["a"]))
+    assert events_of(raw) == [(500, "a"), (1000, "BAD_ACQ_SKIP"), (2000, "a")]
+
+
 def test_two_amplifiers_need_a_choice(read):
     other = NAMED | {"name": "other", "values": 2 * VALUES}
     with pytest.raises(ValueError, match=r"\['cap', 'other'\] with the stream_name"):

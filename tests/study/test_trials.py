@@ -49,6 +49,7 @@ def test_blocks_are_unbroken_and_share_no_samples():
 COPIES = {
     "cropped": lambda raw: raw.crop(20, 60),
     "mu band": lambda raw: raw.filter(8, 13),
+    "causal mu": lambda raw: raw.filter(8, 13, phase="minimum"),
     "causal": lambda raw: raw.filter(8, 30, method="iir", phase="forward"),
     "resampled": lambda raw: raw.resample(100),
     "referenced": lambda raw: raw.set_eeg_reference(["O1"]).drop_channels("O1"),
@@ -57,7 +58,7 @@ COPIES = {
         lambda x: x + 1e-6 * noise(*x.shape), channel_wise=False
     ),
     "cues moved": lambda raw: raw.set_annotations(
-        mne.Annotations(raw.annotations.onset + 0.3, 0, raw.annotations.description)
+        mne.Annotations(raw.annotations.onset + 1.2, 0, raw.annotations.description)
     ),
     "epoched": lambda raw: mne.Epochs(
         raw, None, ["left", "right"], -1, 4, preload=True
@@ -70,6 +71,11 @@ COPIES = {
 def test_the_same_trials_in_two_files_are_refused(kind):
     with pytest.raises(ValueError, match=r"run 3 repeats \d+ trial\(s\) of run 1"):
         trials_of(simulate(), simulate(1), COPIES[kind](simulate()))
+
+
+def test_a_run_joined_to_itself_is_refused():
+    with pytest.raises(ValueError, match="repeats its own trials"):
+        trials_of(mne.concatenate_raws([simulate(), simulate()]))
 
 
 def test_a_rhythm_or_a_pop_in_every_trial_is_no_repeat():
