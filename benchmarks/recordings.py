@@ -1,6 +1,7 @@
 """The real recordings, prepared as the standard protocol prepares them."""
 
 import os
+import warnings
 from pathlib import Path
 
 import mne
@@ -16,6 +17,7 @@ CAPS = {
     "without any frontal": [c for c in CAP if not c.startswith("F")],
     "central and parietal only": ["C3", "Cz", "C4", "P3", "Pz", "P4"],
 }
+TAU_CAP = "C3 C4 Cz FC1 FC2 FC5 FC6 CP1 CP2 CP5 CP6".split()  # noqa: SIM905
 IMAGINED, EXECUTED = (4, 8, 12), (3, 7, 11)
 # Designs were chosen on the first group alone.
 GROUPS = {"S001-S006": range(1, 7), "S007-S012": range(7, 13), "all": range(1, 110)}
@@ -41,12 +43,14 @@ def read_trials(
     runs: tuple[int, ...],
     channels: list[str] = CAP,
     band: tuple[float, float | None] = (1, None),
+    average: bool = True,
 ) -> mne.BaseEpochs:
     """Cut 0.5-3.5 s after each cue, average-referenced; metadata holds the run."""
     parts = []
     with mne.use_log_level("error"):
         for run in runs:
-            raw = read_run(subject, run, channels).filter(*band).set_eeg_reference()
+            raw = read_run(subject, run, channels).filter(*band)
+            raw.set_eeg_reference("average" if average else [])
             events, ids = mne.events_from_annotations(raw, {"T0": 0, "T1": 1, "T2": 2})
             notes = pd.DataFrame({"run": np.full(len(events), run)})
             parts.append(
@@ -71,3 +75,41 @@ def task_trials(
     else:
         classes = codes > (0 if task == "imagery v rest" else 1)
     return epochs, classes.astype(int), (runs + 1) // 4
+
+
+def lab_runs(lab: str) -> list[mne.io.BaseRaw | mne.BaseEpochs]:
+    """Read the six runs of ``sharif`` (Epochs) or ``tau``, with named events."""
+    folder = data_folder()
+    if folder is None:
+        raise SystemExit("Set MNE_MOTORIMAGERY_DATA; see docs/contributing.rst.")
+    paths = sorted((folder / "labs" / lab).glob("run*"))
+    with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
+        if lab == "sharif":
+            return [mi.read_recording(path) for path in paths]
+        raws = [mi.read_recording(path, channels=TAU_CAP) for path in paths]
+    for raw in raws:
+        raw.annotations.rename({"1": "rest", "2": "left", "3": "right"})
+        notes = raw.annotations
+        notes.duration[np.isin(notes.description, ["rest", "left", "right"])] = 5
+        notes.delete([text.isdigit() for text in notes.description])
+    return raws
+
+
+def lab_trials(
+    lab: str, band: tuple[float, float | None] = (1, None)
+) -> tuple[mne.BaseEpochs, np.ndarray, np.ndarray]:
+    """Return a laboratory's left and right trials, their classes and their runs."""
+    parts, ids = [], {"left": 1, "right": 2}
+    with mne.use_log_level("error"):
+        for data in lab_runs(lab):
+            data.filter(*band)
+            if isinstance(data, mne.BaseEpochs):
+                parts.append(data[[*ids]].crop(0.5, 3.5))
+            else:
+                events = mne.events_from_annotations(data.set_eeg_reference(), ids)[0]
+                parts.append(
+                    mne.Epochs(data, events, ids, 0.5, 3.5, None, preload=True)
+                )
+        epochs = mne.concatenate_epochs(parts)
+    runs = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    return epochs, (epochs.events[:, 2] == epochs.event_id["right"]).astype(int), runs

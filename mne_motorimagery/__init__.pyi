@@ -4,6 +4,10 @@ from .channels._regions import pick_region as pick_region
 from .decoding._code_image import CodeImageClassifier as CodeImageClassifier
 from .decoding._emg import make_emg_epochs as make_emg_epochs
 from .decoding._motor_imagery import MotorImageryClassifier as MotorImageryClassifier
+from .decoding._population import Population as Population
+from .decoding._population import fit_population as fit_population
+from .decoding._population import read_population as read_population
+from .decoding._pretrained import PretrainedClassifier as PretrainedClassifier
 from .decoding._selection import ChannelSelector as ChannelSelector
 from .decoding._statistics import compare_conditions as compare_conditions
 from .detection._emd_rule import EMDImageryDetector as EMDImageryDetector

@@ -93,6 +93,9 @@ STORED = {
         "channel_importances_ classes_ families_ importances_ model_ scales_ spreads_ "
         "whiteners_"
     ),
+    "decoding._pretrained.PretrainedClassifier": (
+        "... alignment_ classes_ coef_ intercept_ leads_ swapped_ trust_"
+    ),
     "detection._imagery.ImageryDetector": ("threshold_"),
     "detection._sliding.SlidingWindowDecoder": (
         "ch_names_ classes_ estimator_ n_window_ sfreq_"

@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 import accuracy
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,14 +64,41 @@ def test_the_benchmark_runs_unchanged_on_a_local_dask_cluster(monkeypatch):
     pd.testing.assert_frame_equal(remote, accuracy.run(jobs, n_jobs=1))
 
 
-@pytest.mark.filterwarnings("default")
-@pytest.mark.parametrize("as_epochs", [True, False], ids=["epochs", "arrays"])
-def test_a_moabb_evaluation(as_epochs, tmp_path, monkeypatch):
+@pytest.fixture
+def _moabb(tmp_path, monkeypatch):
     # MOABB writes to MNE's settings and data folder.
     for variable in ("_MNE_FAKE_HOME_DIR", "MNE_DATA", "MOABB_RESULTS"):
         monkeypatch.setenv(variable, str(tmp_path))
-    warnings.simplefilter("ignore")
-    pytest.importorskip("moabb", reason="needs the bench extra")
+    with warnings.catch_warnings(action="ignore"):
+        pytest.importorskip("moabb", reason="needs the bench extra")
+
+
+@pytest.mark.usefixtures("_moabb")
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("as_epochs", [True, False], ids=["epochs", "arrays"])
+@pytest.mark.parametrize("kind", ["WithinSession", "CrossSubject"])
+def test_the_pretrained_classifier_in_moabb(kind, as_epochs, tmp_path):
+    from moabb import evaluations
+    from moabb.datasets.fake import FakeDataset
+    from moabb.paradigms import LeftRightImagery
+
+    dataset = FakeDataset(["left_hand", "right_hand"], 1, 1, 2, n_events=20, seed=0)
+    info = None if as_epochs else mne.create_info(["C3", "Cz", "C4"], 128, "eeg")
+    results = getattr(evaluations, f"{kind}Evaluation")(
+        paradigm=LeftRightImagery(),
+        datasets=[dataset],
+        return_epochs=as_epochs,
+        overwrite=True,
+        hdf5_path=str(tmp_path),
+    ).process({"ours": accuracy.make_pipeline(mi.PretrainedClassifier(info=info))})
+    assert len(results) == 2
+    assert results["score"].between(0, 1).all()
+
+
+@pytest.mark.usefixtures("_moabb")
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("as_epochs", [True, False], ids=["epochs", "arrays"])
+def test_a_moabb_evaluation(as_epochs, tmp_path):
     from moabb.datasets.fake import FakeDataset
     from moabb.evaluations import CrossSessionEvaluation
     from moabb.paradigms import LeftRightImagery

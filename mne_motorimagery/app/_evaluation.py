@@ -1,5 +1,6 @@
 """Cross-validated scores of a study's trials."""
 
+import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from sklearn.preprocessing import StandardScaler
 
 import mne_motorimagery as mi
 
+from ..decoding._population import plain_class
 from ..study._trials import Trials
 from ._console import tell
 
@@ -94,7 +96,7 @@ def _methods(study: Trials) -> dict[str, tuple[Any, Any]]:
         LinearDiscriminantAnalysis(priors=np.full(n_classes, 1 / n_classes)),
     )
     # The skeleton and the trend learn nothing, so they are computed once for all folds.
-    return {
+    methods = {
         "band power": (linear(power), trials),
         "skeleton": (linear(), lambda: mi.WaveletSkeleton().fit_transform(epochs)),
         "EMD trend": (linear(), lambda: _alpha_trend(epochs)),
@@ -104,6 +106,23 @@ def _methods(study: Trials) -> dict[str, tuple[Any, Any]]:
         "MotorImageryClassifier": (mi.MotorImageryClassifier(info=info), trials),
         "CSP + LDA (baseline)": (csp, lambda: study.narrow),
     }
+    names = [plain_class(name) for name in np.unique(study.labels)]
+    if {"left", "right"} <= {*names} <= {"left", "right", "rest"}:
+        population = mi.read_population()
+        own = {name[:4] for name in study.runs if re.match(r"S\d{3}R\d\d", name)}
+        options = {
+            "classes": {name: code for code, name in enumerate(names)},
+            "population": population.without(*own & {*population.people}),
+            "info": info,
+        }
+        methods["pretrained, no labels"] = _Unlabelled(**options), trials
+        methods["pretrained, with labels"] = mi.PretrainedClassifier(**options), trials
+    return methods
+
+
+class _Unlabelled(mi.PretrainedClassifier):
+    def fit(self, X: Any, y: Any = None) -> Any:
+        return super().fit(X)
 
 
 def _alpha_trend(epochs: mne.BaseEpochs) -> NDArray:

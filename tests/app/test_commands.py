@@ -48,7 +48,7 @@ def test_the_demo_through_python_m(tmp_path):
     command = [sys.executable, "-m", "mne_motorimagery", "demo", "--json", "s.json"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stdout.startswith("Simulated data. 60 trials")
-    assert "[8/8]" in done.stderr
+    assert "[10/10]" in done.stderr
     scores = json.loads((tmp_path / "s.json").read_text())["scores"]
     best = max(score["roc_auc"] for score in scores.values())
     assert 0.7 < best < 0.97
@@ -70,7 +70,7 @@ def test_real_runs(real_data, tmp_path):
         {"left": 23, "right": 22},
         "whole files",
     )
-    assert len(result["scores"]) == 8
+    assert len(result["scores"]) == 10
     assert result["scores"]["MotorImageryClassifier"]["p_value"] < 0.01
     assert len(result["detection"]) == 6
 

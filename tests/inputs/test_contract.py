@@ -34,7 +34,11 @@ FEATURES = [
     mi.MultisetCodeImage(),
 ]
 TABLES = [*FEATURES, mi.ChannelSelector(n_channels=2)]
-CLASSIFIERS = [mi.CodeImageClassifier(n_rounds=10), mi.MotorImageryClassifier()]
+CLASSIFIERS = [
+    mi.CodeImageClassifier(n_rounds=10),
+    mi.MotorImageryClassifier(),
+    mi.PretrainedClassifier(),
+]
 ALL = SIGNAL_STEPS + COURSES + TABLES + CLASSIFIERS
 Y = np.arange(8) % 2
 
@@ -117,7 +121,8 @@ def test_volts_and_microvolts_agree(step, epochs):
 def test_channels_are_the_good_eeg_matched_by_name(step, epochs):
     epochs.info["bads"] = ["Cz"]
     expected = run(step.fit(epochs, Y), epochs)
-    assert step.ch_names_ == ["Fp1", "C3", "C4"]
+    forehead = [] if isinstance(step, mi.PretrainedClassifier) else ["Fp1"]
+    assert step.ch_names_ == [*forehead, "C3", "C4"]
     shuffled = epochs.copy().reorder_channels(["C4", "HEOG", "Fp1", "C3"])
     shuffled.info["bads"] = ["C3"]
     assert_close(run(step, shuffled), expected)

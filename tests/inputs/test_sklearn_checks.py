@@ -1,5 +1,6 @@
 """sklearn's own checks, which feed trials of one channel and 1 to 10 samples."""
 
+import mne
 import numpy as np
 import pytest
 from sklearn.utils.estimator_checks import (
@@ -8,9 +9,41 @@ from sklearn.utils.estimator_checks import (
 )
 
 import mne_motorimagery as mi
+from mne_motorimagery._inputs.estimator import refitting
 from mne_motorimagery._inputs.signals import Signals
+from mne_motorimagery.decoding._labels import encode_labels
+
+
+class AnyLabels(mi.PretrainedClassifier):
+    """Takes sklearn's labels, whatever they are, for left, right, rest and more."""
+
+    def fit(self, X, y=None):
+        with refitting(self) as twin:
+            signals = twin._open_first(X)
+            if y is not None:
+                labels = encode_labels(y, signals.n_trials, self)[0].tolist()
+                known = mi.read_population()
+                names = [f"class {k}" for k in range(len(labels))]
+                means = known._means[:2, np.arange(len(names)) % 3]
+                twin.population = mi.Population(
+                    ["a", "b"], names, known.ch_names, means, ""
+                )
+                twin.classes = dict(zip(names, labels, strict=True))
+            twin._fit(signals, y)
+            twin.classes, twin.population = self.classes, self.population
+        return self
+
+    def _choose_channels(self, signals):
+        names = ["C3", "C4", "Cz"]
+        signals.long_spans(50, "three channels", "")
+        signals.info = mne.create_info(names, 100, "eeg")
+        picks = super()._choose_channels(signals)
+        signals.info = None
+        return picks
+
 
 ESTIMATORS = [
+    AnyLabels(sfreq=100),
     mi.EOGGramSchmidt(veog=2, sfreq=100),
     mi.EMDTrend(mode=1),
     mi.MorletBandPower(bands={"alpha": (8, 12)}, sfreq=100),

@@ -1,0 +1,115 @@
+"""Making one person's covariances look like another's, without labels.
+
+Covariances are stacked as trials x bands x channels x channels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import covariance
+from ._common import BLOCK_SIZE, Array, slices
+
+# Mu and beta only: eyes fill the frequencies below, and muscles those above.
+BANDS = (8.0, 11.0), (11.0, 14.0), (14.0, 20.0), (20.0, 30.0), (8.0, 30.0)
+# Whitening must not blow up the weakest directions, nor a logarithm an empty one.
+_LOADING, _RIDGE = 0.05, 0.2
+# The most by which a trial's log power counts as differing from the usual.
+_LEVEL_LIMIT = 3.0
+_TINY = 1e-300
+
+
+class Alignment(NamedTuple):
+    """For each band, what is usual for a person: see `align`."""
+
+    whiteners: Array
+    centres: Array
+    levels: Array
+    spreads: Array
+
+
+class Tangents(NamedTuple):
+    """Whitened covariances, as the logarithms of their shape and of their power."""
+
+    shapes: Array
+    levels: Array
+
+
+def trial_covariances(x: Array, sfreq: float) -> Array:
+    """Return the covariances of trials x channels x times in the `BANDS`."""
+    out = np.empty((len(x), len(BANDS), x.shape[1], x.shape[1]))
+    for trials in slices(len(x), x[0].size, 4 * BLOCK_SIZE):
+        spectrum, freqs = covariance.mirrored_spectrum(x[trials], sfreq, 48.0)
+        for k, band in enumerate(BANDS):
+            out[trials, k] = covariance.band_covariances(spectrum, freqs, band).real
+    return out
+
+
+def mean_power(matrices: Array) -> Array:
+    """Return the mean of each diagonal, with the matrices' two axes kept."""
+    mean = np.einsum("...ii->...", matrices) / matrices.shape[-1]
+    return np.maximum(mean, _TINY)[..., np.newaxis, np.newaxis]
+
+
+def whiten_with(mean_shape: Array) -> Array:
+    """Return the maps under which matrices of unit mean power become the identity."""
+    from pyriemann.geometry.base import invsqrtm
+
+    return invsqrtm(mean_shape + _LOADING * np.eye(mean_shape.shape[-1]))
+
+
+def to_tangents(matrices: Array, whiteners: Array) -> Tangents:
+    """Whiten, and take logarithms. A shape is a vector of the matrix's length."""
+    from pyriemann.geometry.base import logm
+
+    white = whiteners @ matrices @ whiteners
+    power, size = mean_power(white), white.shape[-1]
+    shapes = logm(white / power + _RIDGE * np.eye(size))
+    rows, columns = np.triu_indices(size)
+    vectors = shapes[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+    return Tangents(vectors, np.log(power[..., 0]))
+
+
+def align(matrices: Array, weights: Array | None = None) -> tuple[Alignment, Tangents]:
+    """Learn a person's usual shape, power and spread; return their tangents too."""
+    whiteners = whiten_with(np.average(matrices / mean_power(matrices), 0, weights))
+    found = to_tangents(matrices, whiteners)
+    centres = np.average(found.shapes, 0, weights)
+    typical = np.median(found.levels, axis=0)
+    levels = typical + np.average(_limited(found.levels - typical), 0, weights)
+    spreads = np.sqrt(np.sum((found.shapes - centres) ** 2, -1, keepdims=True).mean(0))
+    return Alignment(whiteners, centres, levels, np.maximum(spreads, 1e-6)), found
+
+
+def to_features(found: Tangents, usual: Alignment) -> Array:
+    """Return trials x bands x features: how each trial departs from the usual.
+
+    Every band counts alike, and so does every trial, however far off it is.
+    """
+    shapes = (found.shapes - usual.centres) / usual.spreads
+    levels = _limited(found.levels - usual.levels) / usual.spreads
+    lengths = np.sqrt(np.sum(shapes**2, axis=(-2, -1), keepdims=True))
+    return (shapes + levels * _diagonal(usual.whiteners)) / np.maximum(lengths, 0.1)
+
+
+def class_patterns(means: Array) -> Array:
+    """Return how each class departs from the others: classes x bands x features."""
+    whiteners = whiten_with(np.mean(means / mean_power(means), axis=0))
+    found = to_tangents(means, whiteners)
+    patterns = found.shapes + found.levels * _diagonal(whiteners)
+    return patterns - patterns.mean(axis=0)
+
+
+def pair_weights(channel_weights: Array) -> Array:
+    """Return a weight for each feature, from one for each channel."""
+    rows, columns = np.triu_indices(len(channel_weights))
+    return np.sqrt(channel_weights[rows] * channel_weights[columns])
+
+
+def _diagonal(matrices: Array) -> Array:
+    rows, columns = np.triu_indices(matrices.shape[-1])
+    return rows == columns
+
+
+def _limited(levels: Array) -> Array:
+    return np.clip(levels, -_LEVEL_LIMIT, _LEVEL_LIMIT)

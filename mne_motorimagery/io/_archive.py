@@ -1,0 +1,80 @@
+"""Models and populations on disk: arrays and a JSON header, with no pickle."""
+
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..dsp._common import Array
+from ._paths import check_writable, shown, written_whole
+
+_VERSION = 1
+_MOST_BYTES = 2**31
+
+
+def write_archive(
+    path: str | os.PathLike[str],
+    kind: str,
+    header: dict[str, Any],
+    arrays: dict[str, Array],
+    overwrite: bool,
+) -> None:
+    """Write a file whole, or not at all."""
+    check_writable(Path(path), overwrite)
+    text = json.dumps(
+        {"format": f"mne-motorimagery {kind}", "version": _VERSION} | header
+    )
+    entries: dict[str, Any] = {"header": np.array(text), **arrays}
+    with written_whole(Path(path)) as draft, draft.open("wb") as file:
+        np.savez_compressed(file, **entries)
+
+
+@contextmanager
+def opened_archive(
+    path: str | os.PathLike[str], kind: str
+) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
+    """Yield a file's header and arrays. A failure to use them is reported as damage."""
+    name = shown(Path(path))
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"{name}: no such file.")
+    foreign = ValueError(
+        f"{name} is not a {kind} saved by mne-motorimagery. Check the name."
+    )
+    damaged = ValueError(f"{name} is damaged. Copy it again, or save the {kind} anew.")
+    with open(path, "rb") as file:
+        if not b"PK".startswith(file.read(2)):
+            raise foreign
+        try:
+            with zipfile.ZipFile(file) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > _MOST_BYTES:
+                    raise damaged
+                is_ours = "header.npy" in archive.namelist()
+            file.seek(0)
+            arrays = dict(np.load(file, allow_pickle=False)) if is_ours else {}
+            header = json.loads(str(arrays.pop("header", "{}")))
+        # Damage makes zipfile, zlib and numpy fail with errors of every type.
+        except Exception as error:
+            raise damaged from error
+    if (
+        not isinstance(header, dict)
+        or header.get("format") != f"mne-motorimagery {kind}"
+    ):
+        raise foreign
+    if not isinstance(version := header.get("version"), int) or version < 1:
+        raise damaged
+    if version > _VERSION:
+        raise ValueError(
+            f"{name} has format version {version}, and this release reads up to "
+            f"{_VERSION}. Upgrade mne-motorimagery."
+        )
+    try:
+        if not all(np.isfinite(array).all() for array in arrays.values()):
+            raise ValueError("An array is not finite.")
+        yield header, arrays
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise damaged from error
