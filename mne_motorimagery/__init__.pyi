@@ -1,3 +1,4 @@
+from ._inputs.chunks import Chunk as Chunk
 from ._simulation import simulate_recording as simulate_recording
 from .channels._montage import standardize_montage as standardize_montage
 from .channels._regions import pick_region as pick_region
@@ -10,13 +11,19 @@ from .decoding._population import read_population as read_population
 from .decoding._pretrained import PretrainedClassifier as PretrainedClassifier
 from .decoding._selection import ChannelSelector as ChannelSelector
 from .decoding._statistics import compare_conditions as compare_conditions
+from .detection._command_scores import score_commands as score_commands
+from .detection._commands import CommandDecoder as CommandDecoder
 from .detection._emd_rule import EMDImageryDetector as EMDImageryDetector
 from .detection._imagery import ImageryDetector as ImageryDetector
+from .detection._lsl import LSLSource as LSLSource
+from .detection._model_file import read_decoder as read_decoder
 from .detection._scoring import score_detections as score_detections
 from .detection._sliding import SlidingWindowDecoder as SlidingWindowDecoder
+from .detection._sources import ReplaySource as ReplaySource
 from .detection._stream import Command as Command
 from .detection._stream import DecoderStream as DecoderStream
 from .detection._stream import StreamOutput as StreamOutput
+from .detection._thresholds import score_thresholds as score_thresholds
 from .features._band_power import MorletBandPower as MorletBandPower
 from .features._code_images import MultisetCodeImage as MultisetCodeImage
 from .features._dfa import DFAExponent as DFAExponent
@@ -32,6 +39,7 @@ from .viz._conditions import plot_code_images as plot_code_images
 from .viz._conditions import plot_dfa as plot_dfa
 from .viz._scalp import plot_scalp_map as plot_scalp_map
 from .viz._scalp import plot_tfr_change as plot_tfr_change
+from .viz._thresholds import plot_thresholds as plot_thresholds
 from .viz._time_courses import plot_detection as plot_detection
 from .viz._time_courses import plot_eog_removal as plot_eog_removal
 from .viz._time_courses import plot_skeleton as plot_skeleton

@@ -97,6 +97,10 @@ STORED = {
         "... alignment_ classes_ coef_ intercept_ leads_ swapped_ trust_"
     ),
     "detection._imagery.ImageryDetector": ("threshold_"),
+    "detection._commands.CommandDecoder": (
+        "bands_ baseline_ ch_names_ classes_ coef_ contrasts_ held_out_ intercept_ "
+        "leads_ swapped_ threshold_"
+    ),
     "detection._sliding.SlidingWindowDecoder": (
         "ch_names_ classes_ estimator_ n_window_ sfreq_"
     ),

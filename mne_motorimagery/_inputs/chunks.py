@@ -1,12 +1,44 @@
 """Chunks pushed into a stream."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from ..dsp._common import Array
 from .params import warn
 
 
-def check_chunk(chunk: Array, n_channels: int) -> Array:
+@dataclass(frozen=True)
+class Chunk:
+    """The next samples from a source. Push it into a stream as it is.
+
+    Attributes
+    ----------
+    data : ndarray of shape (n_channels, n_samples)
+        The samples, which are NaN if they were lost. There may be none.
+    time : float | None
+        The LSL time of the first sample, in seconds; None in a replay.
+    restart : bool
+        Whether the recording begins anew here.
+
+    Examples
+    --------
+    >>> import mne_motorimagery as mi
+    >>> raw = mi.simulate_recording(random_state=0, n_trials=1)
+    >>> next(iter(mi.ReplaySource(raw))).data.shape
+    (23, 25)
+    """
+
+    data: Array
+    time: float | None = None
+    restart: bool = False
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.data, dtype, copy=copy)
+
+
+def check_chunk(chunk: Array | Chunk, n_channels: int) -> Array:
     """Require real channels x samples."""
     array = np.asarray(chunk)
     if array.ndim != 2 or len(array) != n_channels or array.dtype.kind not in "fiu":

@@ -123,7 +123,8 @@ class Signals:
             where = f" in {n_flat} of {self.n_trials} trials" * (self.raw is None)
             warn(
                 f"Flat channel(s) {names}{where}: "
-                "their results mean nothing. Add them to info['bads']."
+                "their results mean nothing. Add them to info['bads'], unless one is "
+                "the reference."
             )
 
     def _not_finite(

@@ -17,7 +17,7 @@ from ..io._request import Request
 from ..study._runs import Account, Source, read_runs
 from ..study._trials import prepare
 from . import _detections, _evaluation
-from ._console import one_line, tell
+from ._console import one_line, print_table, tell
 from ._files import reading_options
 
 
@@ -84,10 +84,10 @@ def _run(
     for note in notes:
         tell(f"warning: {note}")
     print(one_line(summary), end="\n\n")
-    _print_table([_evaluation.HEADER, *_evaluation.table_rows(scores, len(counts))])
+    print_table([_evaluation.HEADER, *_evaluation.table_rows(scores, len(counts))])
     if detections:
         print("Detection without calibration, with chance in brackets:\n")
-        _print_table([_detections.HEADER, *_detections.table_rows(detections)])
+        print_table([_detections.HEADER, *_detections.table_rows(detections)])
     print(one_line(f"Report: {args.out}"))
 
 
@@ -95,11 +95,3 @@ def _without_nan(row: dict[str, Any]) -> dict[str, Any]:
     return {
         k: None if isinstance(v, float) and math.isnan(v) else v for k, v in row.items()
     }
-
-
-def _print_table(rows: Sequence[Sequence[str]]) -> None:
-    cells = [[one_line(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
-    print()

@@ -17,8 +17,14 @@ def check_arguments(args: Namespace) -> None:
         raise ValueError(
             f"--sfreq {args.sfreq:g} cannot be used. Give hertz, 1 or more."
         )
+    if getattr(args, "false_alarms", 0) < 0:
+        raise ValueError("--false-alarms is a rate a minute, so it cannot be negative.")
     if args.command in ("analyze", "demo"):
         _check_analysis(args)
+    elif args.command == "train":
+        if not args.task_duration > 0:
+            raise ValueError("--task-duration is in seconds, so it must be above 0.")
+        check_files(args.files, [args.out], args.overwrite)
     else:
         _check_detection(args)
 
@@ -37,18 +43,23 @@ def _check_analysis(args: Namespace) -> None:
 def _check_detection(args: Namespace) -> None:
     if args.method == "emd" and (args.rest or args.threshold is not None):
         raise ValueError("The EMD rule has no threshold. Drop --rest and --threshold.")
-    if args.false_alarms < 0:
-        raise ValueError("--false-alarms is a rate a minute, so it cannot be negative.")
+    if args.model and (args.rest or args.method not in (None, "commands")):
+        raise ValueError(
+            "A model has its own method and threshold. Drop --method and --rest."
+        )
+    args.method = args.method or ("commands" if args.model else "imagery")
+    if getattr(args, "probabilities", None) and args.method != "commands":
+        raise ValueError("--probabilities needs --method commands or --model.")
     if args.command == "stream":
         if (args.name is None) == (args.replay is None):
             raise ValueError("Give either the NAME of an LSL stream or --replay FILE.")
-        check_files([path for path in (args.replay, args.rest) if path])
+        check_files([path for path in (args.replay, args.rest, args.model) if path])
         return
     args.out = args.out or Path(f"{args.file.stem}-annot.fif")
     # MNE's CSV files do not keep the origin of time, so they are not offered.
     if not args.out.name.endswith(("-annot.fif", "_annot.fif", ".txt")):
         raise ValueError(f"--out {args.out}: end its name in -annot.fif or .txt.")
-    inputs = [path for path in (args.file, args.rest) if path]
+    inputs = [path for path in (args.file, args.rest, args.model) if path]
     check_files(inputs, [args.out], args.overwrite)
 
 

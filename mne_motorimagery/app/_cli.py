@@ -21,6 +21,7 @@ _MODULES = {
     "demo": "_analyze",
     "detect": "_detect",
     "stream": "_stream",
+    "train": "_train",
 }
 
 
@@ -63,21 +64,24 @@ def _parser() -> argparse.ArgumentParser:
         )
 
     analyze = command("analyze", "cross-validate the methods on your recordings")
-    analyze.add_argument(
-        "files",
-        nargs="+",
-        type=Path,
-        metavar="FILE",
-        help="recordings, or a folder of them",
-    )
-    analyze.add_argument(
-        "--events",
-        nargs="+",
-        action="extend",
-        metavar="EVENT=CLASS",
-        help="annotations or trigger codes and their classes, such as T1=left T2=right "
-        "(default: every event is a class)",
-    )
+    train = command("train", "calibrate a decoder of commands to you, and save it")
+    for sub in (analyze, train):
+        sub.add_argument(
+            "files",
+            nargs="+",
+            type=Path,
+            metavar="FILE",
+            help="recordings, or a folder",
+        )
+        sub.add_argument(
+            "--events",
+            nargs="+",
+            action="extend",
+            metavar="EVENT=CLASS",
+            help="annotations or trigger codes and their classes, such as T1=left "
+            "T2=right (default: every event that occurs four times or more is a class)",
+        )
+    _add_training_options(train)
     demo = command("demo", "the same on a simulated recording, offline")
     for sub in (analyze, demo):
         for flag, default, edge in (("--tmin", 0.5, "start"), ("--tmax", 3.5, "end")):
@@ -88,20 +92,22 @@ def _parser() -> argparse.ArgumentParser:
         )
         sub.add_argument("--json", type=Path, help="also write the scores to this file")
 
-    detect = command("detect", "write a recording's imagery episodes as annotations")
+    detect = command(
+        "detect", "write a recording's episodes or commands as annotations"
+    )
     detect.add_argument("file", type=Path, metavar="FILE", help="a recording")
     detect.add_argument(
         "--out",
         type=Path,
         help="*-annot.fif or *.txt (default: FILE-annot.fif here)",
     )
-    for sub in (analyze, demo, detect):
+    for sub in (analyze, demo, detect, train):
         sub.add_argument(
             "--overwrite", action="store_true", help="replace existing files"
         )
 
     stream = command(
-        "stream", "print imagery episodes as JSON lines, as samples arrive"
+        "stream", "print episodes or commands as JSON lines, as samples arrive"
     )
     stream.add_argument("name", nargs="?", metavar="NAME", help="an LSL stream of EEG")
     stream.add_argument("--replay", type=Path, metavar="FILE", help="play this instead")
@@ -112,6 +118,11 @@ def _parser() -> argparse.ArgumentParser:
         help="also publish an LSL marker stream of this name",
     )
     stream.add_argument(
+        "--probabilities",
+        metavar="NAME",
+        help="also publish each class's probability as an LSL stream of this name",
+    )
+    stream.add_argument(
         "--timeout",
         type=_finite,
         default=5.0,
@@ -119,9 +130,34 @@ def _parser() -> argparse.ArgumentParser:
     )
     for sub in (detect, stream):
         _add_detector_options(sub)
-    for sub in (analyze, detect, stream):
+    for sub in (analyze, detect, stream, train):
         _add_reading_options(sub)
     return parser
+
+
+def _add_training_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="MODEL", help="such as me.npz"
+    )
+    parser.add_argument(
+        "--false-alarms",
+        type=_finite,
+        default=2.0,
+        metavar="RATE",
+        help="false alarms a minute of rest to set the threshold for (default: 2)",
+    )
+    parser.add_argument(
+        "--task-duration",
+        type=_finite,
+        default=4.0,
+        metavar="SECONDS",
+        help="how long a task lasts if its cue has no duration (default: 4)",
+    )
+    parser.add_argument(
+        "--mu-beta-only",
+        action="store_true",
+        help="learn from 8-30 Hz alone, which eyes and muscles hardly reach",
+    )
 
 
 def _add_reading_options(parser: argparse.ArgumentParser) -> None:
@@ -148,9 +184,15 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
 def _add_detector_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method",
-        choices=["imagery", "emd"],
-        default="imagery",
-        help="ImageryDetector (default), or the published EMD rule",
+        choices=["imagery", "commands", "emd"],
+        help="imagery: any task, by ImageryDetector (default); commands: left and "
+        "right, by CommandDecoder; emd: the published EMD rule",
+    )
+    parser.add_argument(
+        "--model",
+        type=Path,
+        metavar="FILE",
+        help="give commands with a decoder from train",
     )
     level = parser.add_mutually_exclusive_group()
     level.add_argument(

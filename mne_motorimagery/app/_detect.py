@@ -17,11 +17,17 @@ def make_detector(args: Namespace, causal: bool) -> Any:
     if args.method == "emd":
         tell("warning: on public data the published EMD rule is at chance.")
         return mi.EMDImageryDetector(causal=causal)
-    detector = mi.ImageryDetector(false_alarm_rate=args.false_alarms)
+    if args.model:
+        saved = mi.read_decoder(args.model)
+        if args.threshold is not None:
+            saved.threshold_ = args.threshold
+        return saved
+    kind = mi.CommandDecoder if args.method == "commands" else mi.ImageryDetector
+    detector = kind(false_alarm_rate=args.false_alarms)
     if args.threshold is not None:
         detector.set_params(threshold=args.threshold)
     if args.rest:
-        detector.fit(read_continuous(args.rest, args))
+        detector.fit(read_continuous(args.rest, args), [])
         tell(f"Threshold from {args.rest}: {detector.threshold_:.2f}")
     return detector
 
@@ -37,4 +43,9 @@ def detect(args: Namespace) -> None:
     with written_whole(out) as draft:
         episodes.save(draft)
     share = episodes.duration.sum() * raw.info["sfreq"] / raw.n_times
-    print(one_line(f"{len(episodes)} episodes, {share:.0%} of the time: {out}"))
+    found = f"{len(episodes)} episodes"
+    if args.method == "commands" and len(episodes):
+        found += (
+            f" ({', '.join(f'{name}: {n}' for name, n in episodes.count().items())})"
+        )
+    print(one_line(f"{found}, {share:.0%} of the time: {out}"))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from .._inputs.picks import match_names
 from ..channels._names import bipolar_pair
 from ..channels._regions import region_of
 from ..channels._sites import electrode_sites, site_directions
@@ -72,6 +73,33 @@ def choose_cap(
     return Cap(kept, [leads[k] for k in kept])
 
 
+def thinned(cap: Cap, most: int) -> Cap:
+    """Keep at most some channels, spread over the head and closer around the hands."""
+    if len(cap.picks) <= most:
+        return cap
+    sites = [_middle(lead) for lead in cap.leads]
+    worth = 0.5 + nearness_to_hands(cap.leads)
+    kept, apart = [], np.full(len(sites), np.pi)
+    for _ in range(most):
+        kept.append(int(np.argmax(worth * apart)))
+        apart = np.minimum(apart, _angles(sites[kept[-1]], sites))
+        apart[kept] = -1
+    kept.sort()
+    return Cap([cap.picks[k] for k in kept], [cap.leads[k] for k in kept])
+
+
+def find_again(names: list[str], leads: list[Lead], info: mne.Info) -> list[int]:
+    """Find fitted channels by name or, if they are spelt otherwise, by electrode."""
+    own = leads_of(info)
+    names = [
+        info.ch_names[own.index(lead)]
+        if name not in info.ch_names and lead in own
+        else name
+        for name, lead in zip(names, leads, strict=True)
+    ]
+    return match_names(names, info.ch_names)
+
+
 def is_rereferenced(leads: list[Lead]) -> bool:
     """Tell whether the average reference is taken, which makes the given one moot."""
     return len(leads) >= _FEWEST_FOR_AVERAGE and all(len(lead) == 1 for lead in leads)
@@ -127,7 +155,11 @@ def _middle(lead: Lead) -> str:
 
 
 def _are_covered(lead: Lead, known: list[str]) -> bool:
-    return all(_angles(site, known).min() < _REACH for site in lead)
+    """Tell whether each electrode is known, or lies among three that are."""
+    nearest = [np.sort(_angles(site, known))[:3] for site in lead if site not in known]
+    return all(
+        len(own) == 3 and own[0] < _REACH and own[2] < 2 * _REACH for own in nearest
+    )
 
 
 def _interpolation(site: str, known: list[str]) -> Array:

@@ -1,11 +1,12 @@
 """The classifier that combines the package's features with spatial covariance."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.signal import periodogram
 from sklearn.linear_model import LogisticRegression
 
@@ -35,6 +36,16 @@ _SHORTEST_SECONDS = 0.5
 _RIDGE = 0.1
 # The more channels, the more of the weakest directions are sensor noise.
 _LOADING_PER_CHANNEL = 0.0015
+# More training features than this are kept in single precision.
+_LARGE = 2**24
+
+
+class _Block(NamedTuple):
+    """Where a family's features of one band lie, channel by channel."""
+
+    family: str
+    band: int | None
+    columns: slice
 
 
 @fill_doc
@@ -109,25 +120,58 @@ class MotorImageryClassifier(TrialClassifier):
         self.classes_, codes = encode_labels(y, signals.n_trials, self)
         x = self._read(signals)
         self.basis_ = _spanned_space(x)
-        x = self.basis_.T @ x
-        self._choose_bands(x)
-        self.whiteners_ = [_whitener(matrices) for matrices in self._covariances(x)]
+        self._choose_bands(self._projected(x[:: ceil(len(x) / 100)]))
         self.scales_ = _dfa_scales(x.shape[-1], self.sfreq_)
-        blocks = list(self._blocks(x))
-        self.centres_ = [values.mean(axis=0) for _, _, values in blocks]
-        self.spreads_ = [_spread(family, values) for family, _, values in blocks]
-        design = self._design(blocks)
-        # Neighbouring windows repeat each other, so evidence grows slower than n.
-        self.model_ = LogisticRegression(
-            C=40 / np.sqrt(len(x)), class_weight="balanced", tol=1e-6, max_iter=1000
-        ).fit(design, codes)
-        self._explain(design, blocks)
+        design = self._learn_design(x)
+        self.model_ = _regression(design, codes)
+        self._explain(design)
+
+    def _learn_design(self, x: Array) -> Array:
+        """Learn the whiteners and the scaling, and return the training features."""
+        blocks = self._layout()
+        large = len(x) * blocks[-1].columns.stop > _LARGE
+        design = np.empty((len(x), blocks[-1].columns.stop), "f4" if large else "f8")
+        parts = slices(len(x), x[0].size, 2 * BLOCK_SIZE)
+        spectra = [self._spectrum(self._projected(x[part])) for part in parts]
+        self.whiteners_ = []
+        for k, band in enumerate(self.bands_.values()):
+            matrices = np.empty(
+                (len(x), *[self.basis_.shape[1]] * 2), "c8" if large else "c16"
+            )
+            for part, (spectrum, freqs) in zip(parts, spectra, strict=True):
+                matrices[part] = covariance.band_covariances(spectrum, freqs, band)
+            self.whiteners_.append(_whitener(matrices))
+            if "covariance" in self.families_:
+                for part in parts:
+                    design[part, blocks[k].columns] = self._tangents(matrices[part], k)
+        del spectra, matrices
+        for part in parts:
+            self._fill_powers_and_slopes(design[part], self._projected(x[part]))
+        self.centres_, self.spreads_ = [], []
+        for family, _, columns in blocks:
+            values = design[:, columns].reshape(len(x), len(self.ch_names_), -1)
+            self.centres_.append(values.mean(axis=0, dtype=float))
+            squares = sum(
+                np.sum((values[p] - self.centres_[-1]) ** 2, axis=0) for p in parts
+            )
+            self.spreads_.append(_spread(family, np.divide(squares, len(x))))
+        for part in parts:
+            self._scale(design[part])
+        return design
 
     def _logits(self, signals: Signals) -> Array:
-        x = self._read(signals)
+        x, blocks = self._read(signals), self._layout()
         logits = np.zeros((len(x), len(self.classes_)))
         for trials in slices(len(x), x[0].size, 8 * BLOCK_SIZE):
-            design = self._design(list(self._blocks(self.basis_.T @ x[trials])))
+            own = self._projected(x[trials])
+            design = np.empty((len(own), blocks[-1].columns.stop))
+            if "covariance" in self.families_:
+                spectrum, freqs = self._spectrum(own)
+                for k, band in enumerate(self.bands_.values()):
+                    matrices = covariance.band_covariances(spectrum, freqs, band)
+                    design[:, blocks[k].columns] = self._tangents(matrices, k)
+            self._fill_powers_and_slopes(design, own)
+            self._scale(design)
             scores = design @ self.model_.coef_.T + self.model_.intercept_
             logits[trials, -scores.shape[1] :] = scores
         return logits
@@ -137,8 +181,10 @@ class MotorImageryClassifier(TrialClassifier):
         least = max(least, *getattr(self, "scales_", [0]))
         spans = signals.long_spans(least, "band covariances and DFA", "")
         longest = max(spans, key=lambda span: span[1] - span[0])
-        x = signals.read(signals.picks, span=longest)
-        return x - x[..., :1]
+        return signals.read(signals.picks, span=longest)
+
+    def _projected(self, x: Array) -> Array:
+        return self.basis_.T @ (x - x[..., :1])
 
     def _choose_bands(self, x: Array) -> None:
         if self.bands is not None:
@@ -149,7 +195,7 @@ class MotorImageryClassifier(TrialClassifier):
         bands = {
             n: band for n, (band, _) in _BANDS.items() if band[1] < self.sfreq_ / 2
         }
-        freqs, power = periodogram(x[:: ceil(len(x) / 100)], self.sfreq_, "hann")
+        freqs, power = periodogram(x, self.sfreq_, "hann")
         power = power.mean(axis=(0, 1))
         density = np.array(
             [
@@ -163,64 +209,67 @@ class MotorImageryClassifier(TrialClassifier):
         weights = np.array([_BANDS[name][1] for name in self.bands_])
         self.band_weights_ = weights / weights.sum()
 
-    def _covariances(self, x: Array) -> Iterator[Array]:
-        top = 2 * max(high for _, high in self.bands_.values())
-        spectrum, freqs = covariance.mirrored_spectrum(x, self.sfreq_, top)
-        for band in self.bands_.values():
-            yield covariance.band_covariances(spectrum, freqs, band)
+    def _layout(self) -> list[_Block]:
+        n_channels, blocks, start = len(self.ch_names_), [], 0
+        for family in _FAMILIES:
+            bands = [None] if family == "dfa" else range(len(self.bands_))
+            width = n_channels**2 if family == "covariance" else n_channels
+            for band in bands if family in self.families_ else ():
+                blocks.append(_Block(family, band, slice(start, start + width)))
+                start += width
+        return blocks
 
-    def _blocks(self, x: Array) -> Iterator[tuple[str, int | None, Array]]:
-        """Yield (family, band, trials x channels x features), in the sensors' space."""
+    def _spectrum(self, x: Array) -> tuple[Array, Array]:
+        top = 2 * max(high for _, high in self.bands_.values())
+        return covariance.mirrored_spectrum(x, self.sfreq_, top)
+
+    def _tangents(self, matrices: Array, band: int) -> Array:
+        """Return the logarithms of whitened covariances, in the sensors' space."""
         from pyriemann.geometry.base import logm
 
-        to_sensors = [self.basis_ @ whitener for whitener in self.whiteners_]
-        if "covariance" in self.families_:
-            ridge = _RIDGE * np.eye(x.shape[1])
-            for k, matrices in enumerate(self._covariances(x)):
-                white = self.whiteners_[k]
-                tangent = logm(white @ matrices @ white + ridge)
-                # One part is symmetric and the other antisymmetric: no loss in adding.
-                both = tangent.real + tangent.imag
-                yield "covariance", k, self.basis_ @ both @ self.basis_.T
-        if "power" in self.families_:
-            for k, band in enumerate(self.bands_.values()):
-                power = morlet.mean_band_power(to_sensors[k] @ x, self.sfreq_, [band])
-                yield "power", k, np.log(np.maximum(power, 1e-12))
-        if "dfa" in self.families_:
-            rows = (to_sensors[self.band_weights_.argmax()] @ x).reshape(
-                -1, x.shape[-1]
-            )
-            slopes = dfa.exponent(
-                dfa.fluctuations([rows], self.scales_, 1), self.scales_
-            )
-            yield "dfa", None, slopes.reshape(len(x), -1, 1)
+        white = self.whiteners_[band]
+        tangent = logm(white @ matrices @ white + _RIDGE * np.eye(len(white)))
+        # One part is symmetric and the other antisymmetric: no loss in adding.
+        both = self.basis_ @ (tangent.real + tangent.imag) @ self.basis_.T
+        return both.reshape(len(both), -1)
 
-    def _design(self, blocks: list[tuple[str, int | None, Array]]) -> Array:
-        """Scale each block to its share, then each trial to unit length."""
-        columns = []
-        for (family, band, values), centre, spread in zip(
-            blocks, self.centres_, self.spreads_, strict=True
+    def _fill_powers_and_slopes(self, design: Array, x: Array) -> None:
+        bands = list(self.bands_.values())
+        for family, band, columns in self._layout():
+            if family == "covariance":
+                continue
+            k = self.band_weights_.argmax() if band is None else band
+            white = (self.basis_ @ self.whiteners_[k]) @ x
+            if family == "power":
+                power = morlet.mean_band_power(white, self.sfreq_, [bands[k]])
+                design[:, columns] = np.log(np.maximum(power[..., 0], 1e-12))
+            else:
+                curves = dfa.fluctuations(
+                    [white.reshape(-1, x.shape[-1])], self.scales_, 1
+                )
+                design[:, columns] = dfa.exponent(curves, self.scales_).reshape(
+                    len(x), -1
+                )
+
+    def _scale(self, design: Array) -> None:
+        """Scale each block to its share, then each trial to unit length, in place."""
+        for (family, band, columns), centre, spread in zip(
+            self._layout(), self.centres_, self.spreads_, strict=True
         ):
             share = _FAMILIES[family] * (
                 1 if band is None else self.band_weights_[band]
             )
-            scaled = (values - centre) * (np.sqrt(share) / spread)
-            columns.append(scaled.reshape(len(values), -1))
-        design = np.hstack(columns)
-        return design / np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-9)
+            design[:, columns] -= centre.ravel()
+            design[:, columns] *= np.sqrt(share) / spread.ravel()
+        design /= np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-9)
 
-    def _explain(
-        self, design: Array, blocks: list[tuple[str, int | None, Array]]
-    ) -> None:
-        coef = self.model_.coef_
+    def _explain(self, design: Array) -> None:
+        coef = self.model_.coef_.astype(design.dtype)
         scores = design @ coef.T
         shares = (coef.T * (design.T @ (scores - scores.mean(axis=0)))).sum(axis=1)
         total = np.zeros((len(self.ch_names_), len(self.bands_)))
-        edges = np.cumsum([values[0].size for _, _, values in blocks])[:-1]
-        for (_, band, values), part in zip(
-            blocks, np.split(shares, edges), strict=True
-        ):
-            part = part.reshape(values.shape[1:]).sum(axis=1)
+        for _, band, columns in self._layout():
+            part = shares[columns].reshape(len(total), -1).sum(axis=1)
             if band is None:
                 total += part[:, np.newaxis] / total.shape[1]
             else:
@@ -231,10 +280,32 @@ class MotorImageryClassifier(TrialClassifier):
         self.band_importances_ = self.importances_.sum(axis=0)
 
 
+def _regression(design: Array, codes: Array) -> LogisticRegression:
+    # Neighbouring windows repeat each other, so evidence grows slower than n.
+    model = LogisticRegression(
+        C=40 / np.sqrt(len(design)), class_weight="balanced", tol=1e-6, max_iter=1000
+    )
+    n_trials, n_features = design.shape
+    if design.dtype == float or n_features < 2 * n_trials:
+        return model.fit(design.astype(float, copy=False), codes)
+    # The weights are a mixture of the trials, so the same fit needs only their
+    # products.
+    parts = slices(n_features, n_trials, 16 * BLOCK_SIZE)
+    products = 1e-10 * np.eye(n_trials)
+    for part in parts:
+        block = design[:, part].astype(float)
+        products += block @ block.T
+    root = np.linalg.cholesky(products)
+    mixture = solve_triangular(root.T, model.fit(root, codes).coef_.T)
+    model.coef_ = np.hstack([mixture.T @ design[:, part] for part in parts])
+    model.n_features_in_ = n_features
+    return model
+
+
 def _spanned_space(x: Array) -> Array:
     """Return an orthonormal basis, without what a reference or ICA has removed."""
-    steps = np.diff(x, axis=-1)
-    values, vectors = np.linalg.eigh((steps @ steps.mT).mean(axis=0))
+    steps = (np.diff(x[part]) for part in slices(len(x), x[0].size, 2 * BLOCK_SIZE))
+    values, vectors = np.linalg.eigh(sum((own @ own.mT).sum(axis=0) for own in steps))
     if values[-1] <= 0:
         raise ValueError("Every picked channel is flat. Pick channels with a signal.")
     return vectors[:, values > 1e-10 * values[-1]]
@@ -245,15 +316,17 @@ def _whitener(matrices: Array) -> Array:
     from pyriemann.geometry.base import invsqrtm
 
     size = matrices.shape[-1]
-    level = np.einsum("nii->n", matrices.real) / size
-    real, level = matrices.real[level > 0], level[level > 0]
-    if not len(real):
+    real = matrices.real
+    level = np.einsum("nii->n", real, dtype=float) / size
+    if not (alive := level > 0).any():
         return np.eye(size)
     # Every trial counts alike, however strong it is.
-    shape = (real / level[:, np.newaxis, np.newaxis]).mean(axis=0)
+    shape = (
+        np.einsum("n,nij->ij", alive / np.where(alive, level, 1), real) / alive.sum()
+    )
     white = invsqrtm(shape + _LOADING_PER_CHANNEL * size * np.eye(size))
     return white / np.sqrt(
-        np.median(np.einsum("ij,nji->n", white @ white, real)) / size
+        np.median(np.einsum("ij,nji->n", white @ white, real)[alive]) / size
     )
 
 
@@ -264,9 +337,8 @@ def _dfa_scales(n_times: int, sfreq: float) -> Array:
     return dfa.window_lengths(limits, 12, sfreq)
 
 
-def _spread(family: str, values: Array) -> Array:
+def _spread(family: str, variance: Array) -> Array:
     """Return divisors that give a block unit variance in all."""
-    variance = values.var(axis=0)
     if family == "covariance":
         # The tangent space has a metric of its own, which scaling entries would spoil.
         variance = np.full(variance.shape, variance.mean())

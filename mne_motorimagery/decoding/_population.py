@@ -81,6 +81,7 @@ class Population:
         Population
             The others. This population is not changed.
         """
+        people = tuple(str(name) for given in people for name in np.ravel(given))
         if unknown := [name for name in people if name not in self.people]:
             raise ValueError(f"{unknown} are not in the population: {self.people}.")
         kept = [k for k, name in enumerate(self.people) if name not in people]
@@ -200,7 +201,8 @@ def fit_population(
     if len(sites) < 2:
         raise ValueError(
             f"Only the standard electrodes {sites} are good in everyone. Name the "
-            "channels by their sites, or leave out the person whose cap differs."
+            "channels by their sites, a bipolar one by its middle, or leave out a "
+            "person whose cap differs."
         )
     if labels is None:
         labels = {name: name for epochs in named.values() for name in epochs.event_id}

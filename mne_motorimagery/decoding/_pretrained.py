@@ -225,9 +225,10 @@ class PretrainedClassifier(TrialClassifier):
                 "Got 1 sample, but what is usual for a head takes at least two trials "
                 "to learn, and better twenty. Give more trials, or a continuous Raw."
             )
-        if not matrices.any():
+        if np.linalg.matrix_rank(matrices.mean(axis=(0, 1)), rtol=1e-9) < 2:
             raise ValueError(
-                "Every picked channel is flat. Pick channels with a signal."
+                "The channels hold fewer than two independent signals, as C3 and C4 do "
+                "on their own average. Add a channel, or use another reference."
             )
         usual, tangents = alignment.align(matrices, weights)
         self.alignment_ = usual._asdict()

@@ -1,6 +1,7 @@
 """The interface that the continuous decoders share."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import mne
@@ -10,12 +11,13 @@ from sklearn.base import BaseEstimator
 
 from .._inputs.picks import Picks, resolve_picks
 from .._inputs.signals import Signals
-from .._inputs.spans import to_annotations, true_spans
+from .._inputs.spans import annotated_spans, is_join, to_annotations, true_spans
 from .._inputs.work import Verbose, progress
 from ..channels._sites import electrode_sites
 from ..dsp._common import Array, slices
+from ._engine import Decoded, Engine, Scorer
 from ._episodes import EpisodeRule
-from ._stream import Command, DecoderStream, Scorer
+from ._stream import Command, DecoderStream
 
 _PIECE_SECONDS = 30
 
@@ -25,6 +27,8 @@ class ContinuousDecoder(BaseEstimator):
 
     picks: Picks
     verbose: Verbose
+    # Whether what it has learnt of the person lasts through skipped spans offline too.
+    _keeps_state_in_gaps = False
 
     def decision_function(self, raw: BaseRaw) -> Array:
         """Score every sample; higher means more like a task.
@@ -39,7 +43,7 @@ class ContinuousDecoder(BaseEstimator):
         ndarray of shape (n_times,)
             The scores. They are 0 in a warm-up, a dropout or a ``BAD_`` span.
         """
-        return self._decode(raw)[0]
+        return self._run(self._open(raw)).scores()
 
     def predict(self, raw: BaseRaw) -> Array:
         """Label every sample.
@@ -55,8 +59,8 @@ class ContinuousDecoder(BaseEstimator):
             From a detector, 1 in an episode and 0 outside. From a trained decoder, the
             class of the episode or the rest class.
         """
-        states = self._decode(raw)[1]
-        return self._labels()[states]
+        states = self._run(self._open(raw)).states
+        return self.state_labels()[states]
 
     def detect(self, raw: BaseRaw) -> mne.Annotations:
         """Find the episodes.
@@ -72,7 +76,7 @@ class ContinuousDecoder(BaseEstimator):
             The episodes, named ``imagery`` or by their class, ready for
             ``raw.set_annotations``.
         """
-        states = self._decode(raw)[1]
+        states = self._run(self._open(raw)).states
         spans = true_spans(states)
         return to_annotations(raw, spans, [self._describe(states[a]) for a, _ in spans])
 
@@ -96,19 +100,31 @@ class ContinuousDecoder(BaseEstimator):
         """
         if not isinstance(info, mne.Info):
             raise TypeError(f"stream takes an mne.Info, not {type(info).__name__}.")
-        scorer = self._scorer(info)
-        rule = self._rule(scorer.hop / info["sfreq"])
-        return DecoderStream(info, scorer, rule, self._labels(), callback)
+        start = partial(self._engine, info.copy())
+        has_classes = isinstance(self, ClassDecoder)
+        return DecoderStream(info, start, self.state_labels(), callback, has_classes)
+
+    def state_labels(self) -> Array:
+        """Return the label of each state, rest first.
+
+        :meta private:
+        """
+        return np.array([0, 1])
+
+    def episode_rule(self, step: float, level: float | None = None) -> EpisodeRule:
+        """Return the rule for steps of some seconds, at this threshold or its own.
+
+        :meta private:
+        """
+        raise NotImplementedError
 
     def _scorer(self, info: mne.Info) -> Scorer:
         raise NotImplementedError
 
-    def _rule(self, step: float) -> EpisodeRule:
-        raise NotImplementedError
-
-    def _labels(self) -> Array:
-        """Return the label of each state, rest first."""
-        return np.array([0, 1])
+    def _engine(self, info: mne.Info) -> Engine:
+        scorer = self._scorer(info)
+        rule = self.episode_rule(scorer.hop / info["sfreq"])
+        return Engine(scorer, rule, len(self.state_labels()) - 1, info["sfreq"])
 
     def _describe(self, state: int) -> str:
         return "imagery"
@@ -128,36 +144,68 @@ class ContinuousDecoder(BaseEstimator):
         signals.check_values(signals.picks)
         return signals
 
-    def _decode(self, raw: BaseRaw) -> tuple[Array, Array]:
-        """Return the score and the state of every sample."""
-        scores, states = self._run(self._open(raw))
-        return np.nan_to_num(scores), states
-
-    def _run(self, signals: Signals) -> tuple[Array, Array]:
-        """Return the scores, NaN where there is none, and the states."""
-        scores, states = (
-            np.full(signals.n_times, np.nan),
-            np.zeros(signals.n_times, int),
-        )
+    def _run(self, signals: Signals) -> Decoded:
+        out = Decoded.blank(signals.n_times, len(self.state_labels()) - 1)
+        origins = [start for start, _ in signals.spans]
+        if self._keeps_state_in_gaps:
+            origins = [
+                0,
+                *(a for a, _, text in annotated_spans(signals.raw) if is_join(text)),
+            ]
         size = round(_PIECE_SECONDS * (signals.sfreq or 0))
         pieces = [
-            (origin, start + part.start, start + part.stop)
-            for origin, end in signals.spans
+            (
+                max(k for k in origins if k <= start),
+                start + part.start,
+                start + part.stop,
+            )
             for start, stop in signals.good_spans
-            if origin <= start < end
             for part in slices(stop - start, 1, size)
         ]
         segment, reached = -1, 0
         title = type(self).__name__
         for origin, start, stop in progress(pieces, len(pieces), title, self.verbose):
             if origin != segment:
-                stream, segment, reached = self.stream(signals.info), origin, origin
+                engine, segment, reached = self._engine(signals.info), origin, origin
             if start > reached:
-                stream._skip(start - reached)
+                engine.skip(start - reached)
             x = signals.read(signals.picks, span=(start, stop))[0]
-            scores[start:stop], states[start:stop] = stream._advance(x)
+            out.evidence[start:stop], out.states[start:stop] = engine.advance(x)
             reached = stop
-        return scores, states
+        return out
+
+
+class ClassDecoder(ContinuousDecoder):
+    """A continuous decoder whose evidence is the probability of each class."""
+
+    def predict_proba(self, raw: BaseRaw) -> Array:
+        """Give every sample each class's probability, as for a feedback bar.
+
+        Parameters
+        ----------
+        raw : Raw
+            The recording.
+
+        Returns
+        -------
+        ndarray of shape (n_times, n_classes)
+            Rest first, then the other classes as in ``classes_`` or, before any
+            ``fit``, in ``classes``. A warm-up, a dropout or a ``BAD_`` span is all
+            rest.
+        """
+        return self._run(self._open(raw)).probabilities()
+
+    def evidence_by_step(self, raw: BaseRaw) -> tuple[Array, Array]:
+        """Return the seconds of each decision, and the evidence that it was made on.
+
+        :meta private:
+        """
+        evidence = self._run(self._open(raw)).evidence
+        hop = self._scorer(raw.info).hop
+        return raw.times[hop - 1 :: hop], evidence[hop - 1 :: hop]
+
+    def _describe(self, state: int) -> str:
+        return str(self.state_labels()[state])
 
 
 def open_raw(raw: Any, owner: object) -> Signals:

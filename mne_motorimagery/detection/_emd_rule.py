@@ -16,8 +16,9 @@ from .._inputs.work import Verbose, progress
 from ..dsp import emd, morlet
 from ..dsp._common import Array
 from ._base import ContinuousDecoder
+from ._engine import Decoded, TrailingWindows
 from ._episodes import EpisodeRule
-from ._stream import Command, DecoderStream, TrailingWindows
+from ._stream import Command, DecoderStream
 
 _FRONTAL = ("F3", "Fz", "F4", "Fp1", "Fpz", "Fp2")
 _ALPHA_SITES = ("O1", "Oz", "O2", "P3", "Pz", "P4", "C3", "Cz", "C4", *_FRONTAL)
@@ -149,14 +150,14 @@ class EMDImageryDetector(ContinuousDecoder):
             check_number("delay", self.delay, 0, self.buffer / 2),
         )
 
-    def _rule(self, step: float) -> EpisodeRule:
+    def episode_rule(self, step: float, level: float | None = None) -> EpisodeRule:
         return EpisodeRule(0, 0)
 
-    def _run(self, signals: Signals) -> tuple[Array, Array]:
+    def _run(self, signals: Signals) -> Decoded:
         if self.causal:
             return super()._run(signals)
         scores = _score(self._stages(signals))
-        return scores, (scores > 0).astype(int)
+        return Decoded(scores[:, np.newaxis], (scores > 0).astype(int))
 
     def _stages(self, signals: Signals) -> Array:
         scorer = self._scorer(signals.info)

@@ -13,6 +13,11 @@ def to_steps(name: str, seconds: float, step: float) -> int:
     return ceil(check_number(name, seconds) / step - 1e-9)
 
 
+def starts_of(states: Array, before: int = 0) -> Array:
+    """Return the positions at which an episode begins."""
+    return np.flatnonzero((np.diff(states, prepend=before) != 0) & (states > 0))
+
+
 class EpisodeRule:
     """Starts an episode after a dwell above one level, and ends it below a lower one.
 

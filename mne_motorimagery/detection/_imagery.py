@@ -128,10 +128,10 @@ class ImageryDetector(ContinuousDecoder):
         """
         rate = check_number("false_alarm_rate", self.false_alarm_rate)
         with refitting(self) as twin:
-            scores = twin._run(twin._open(raw))[0]
+            scores = twin._run(twin._open(raw)).evidence
             scorer = twin._scorer(raw.info)
             hop = scorer.hop
-            steps = scores[hop - 1 :: hop, np.newaxis]
+            steps = scores[hop - 1 :: hop]
             step = hop / raw.info["sfreq"]
             known = steps[~np.isnan(steps)]
             if len(known) * step < 10:
@@ -146,7 +146,7 @@ class ImageryDetector(ContinuousDecoder):
                     f"so the threshold allows none in it. Record {1 / rate:.3g} min."
                 )
             for level in np.linspace(known.max(), np.median(known), 200).tolist():
-                states = twin._rule(step, level).run(steps)
+                states = twin.episode_rule(step, level).run(steps)
                 if np.count_nonzero(np.diff(states, prepend=0) > 0) > allowed:
                     break
                 twin.threshold_ = level
@@ -158,7 +158,7 @@ class ImageryDetector(ContinuousDecoder):
             self._terms, _cover_sites(self._electrodes(info)), info["sfreq"]
         )
 
-    def _rule(self, step: float, level: float | None = None) -> EpisodeRule:
+    def episode_rule(self, step: float, level: float | None = None) -> EpisodeRule:
         if level is None:
             level = getattr(self, "threshold_", self.threshold)
         on = check_number("threshold", level, -np.inf)

@@ -7,10 +7,13 @@ import numpy as np
 from mne.io import BaseRaw
 from sklearn.utils import Bunch
 
-from .._inputs.params import check_count, check_number
+from .._inputs.params import check_count, check_number, warn
 from .._inputs.spans import continuous_spans, is_event, is_task
 from ..dsp._common import Array
 
+# In less rest than this, one false alarm more or less decides the rate.
+LEAST_REST_SECONDS = 5.0
+_INSTANT_SECONDS = 0.1
 _FIGURES = (
     "hit_rate",
     "false_alarms_per_minute",
@@ -86,19 +89,38 @@ def score_detections(
     episodes, tasks, total = _on_scored_time(detected, truth, labels, duration)
     tasks[:, 1] = np.minimum(tasks[:, 1] + tolerance, total)
     shifts = np.random.default_rng(random_state).uniform(0, total, n_shifts)
-    episodes, busy = _merge(episodes), _merge(tasks)
+    episodes, busy = merge(episodes), merge(tasks)
+    if (rest := total - np.diff(busy).sum()) < LEAST_REST_SECONDS:
+        warn(f"There are only {rest:.1f} s of rest, too few to count false alarms in.")
     actual = _figures(episodes, tasks, busy, total, 0.0)
     chance = np.array(
         [_figures(episodes, tasks, busy, total, shift) for shift in shifts]
     )
-    out = Bunch(**dict(zip(_FIGURES, map(float, actual), strict=True)))
-    for name, column in zip(_FIGURES, chance.T, strict=True):
-        known = column[~np.isnan(column)]
-        out[f"chance_{name}"] = float(known.mean()) if len(known) else np.nan
+    out = with_chance(_FIGURES, actual, chance)
     as_good = 1 + int(np.count_nonzero(chance[:, 0] >= actual[0]))
     out.p_value = as_good / (1 + n_shifts) if len(tasks) else np.nan
     out.n_tasks, out.n_detections = len(tasks), len(episodes)
     return out
+
+
+def with_chance(names: Sequence[str], actual: Sequence[float], chance: Array) -> Bunch:
+    """Name some figures, and put beside each its mean over the rows of ``chance``."""
+    out = Bunch(**dict(zip(names, map(float, actual), strict=True)))
+    for name, column in zip(names, chance.T, strict=True):
+        known = column[~np.isnan(column)]
+        out[f"chance_{name}"] = float(known.mean()) if len(known) else np.nan
+    return out
+
+
+def episode_times(found: mne.Annotations, truth: BaseRaw | mne.Annotations) -> Array:
+    """Return each episode's start and end on the clock of the truth's annotations."""
+    notes = truth.annotations if isinstance(truth, BaseRaw) else truth
+    edges = _edges(found)
+    if found.orig_time and notes.orig_time:
+        return edges + (found.orig_time - notes.orig_time).total_seconds()
+    if isinstance(truth, BaseRaw) and not found.orig_time:
+        return edges + truth.first_time
+    return edges
 
 
 def _on_scored_time(
@@ -116,14 +138,16 @@ def _on_scored_time(
             "Give the Annotations from detect, then the annotated Raw or its "
             f"Annotations, not {type(detected).__name__} and {type(truth).__name__}."
         )
-    episodes = _edges(detected)[[is_event(text) for text in detected.description]]
+    episodes = episode_times(detected, truth)[[*map(is_event, detected.description)]]
     tasks = _edges(notes)[_select_tasks(notes, labels)]
-    if detected.orig_time and notes.orig_time:
-        episodes += (detected.orig_time - notes.orig_time).total_seconds()
+    if 2 * np.sum(np.diff(tasks) < _INSTANT_SECONDS) > len(tasks):
+        raise ValueError(
+            "The cues have no duration, so no episode could begin inside a task. Give "
+            "them one with raw.annotations.set_durations."
+        )
     if isinstance(truth, BaseRaw):
         if duration is not None:
             raise ValueError("A Raw has its own duration. Leave out duration.")
-        episodes += 0 if detected.orig_time else truth.first_time
         samples = np.reshape(continuous_spans(truth, omit_bad=True), (-1, 2))
         scored = samples / truth.info["sfreq"] + truth.first_time
     elif duration is not None:
@@ -136,8 +160,8 @@ def _on_scored_time(
         raise ValueError("There is no time to score. Give the Raw, or a duration.")
 
     def mapped(spans: Array) -> Array:
-        clock = _covered(scored, spans)
-        begins_inside = _inside(scored, spans[:, 0])
+        clock = covered(scored, spans)
+        begins_inside = inside(scored, spans[:, 0])
         return clock[begins_inside | (clock[:, 1] > clock[:, 0])]
 
     return mapped(episodes), mapped(tasks), total
@@ -162,7 +186,7 @@ def _edges(notes: mne.Annotations) -> Array:
     return np.column_stack([notes.onset, notes.onset + notes.duration]).astype(float)
 
 
-def _merge(spans: Array) -> Array:
+def merge(spans: Array) -> Array:
     """Join the spans that overlap."""
     spans = spans[np.argsort(spans[:, 0])]
     if len(spans) < 2:
@@ -172,12 +196,12 @@ def _merge(spans: Array) -> Array:
     return np.column_stack([spans[np.r_[True, apart], 0], reach[np.r_[apart, True]]])
 
 
-def _inside(spans: Array, times: Array) -> Array:
+def inside(spans: Array, times: Array) -> Array:
     """Tell which times fall in one of some sorted, separate spans."""
     return np.searchsorted(spans.ravel(), times + 1e-9, side="right") % 2 == 1
 
 
-def _covered(spans: Array, times: Array) -> Array:
+def covered(spans: Array, times: Array) -> Array:
     """Return how much of some sorted, separate spans lies before each time."""
     if not len(spans):
         return np.zeros(times.shape)
@@ -194,19 +218,20 @@ def _figures(
     starts = (episodes[:, 0] + shift) % total
     stops = starts + np.diff(episodes)[:, 0]
     task_time = np.diff(busy).sum()
-    wrapped = _covered(busy, stops - total)
-    in_task = (_covered(busy, stops) + wrapped - _covered(busy, starts)).sum()
+    wrapped = covered(busy, stops - total)
+    in_task = (covered(busy, stops) + wrapped - covered(busy, starts)).sum()
     active = (stops - starts).sum()
     onsets = np.r_[np.sort(starts), np.inf]
     first = onsets[np.searchsorted(onsets, tasks[:, 0] - 1e-9)]
     hit = first + 1e-9 < tasks[:, 1]
+    rest = total - task_time if total - task_time >= LEAST_REST_SECONDS else 0
     return [
         _ratio(hit.sum(), len(tasks)),
-        _ratio(60 * (~_inside(busy, starts)).sum(), total - task_time),
+        _ratio(60 * (~inside(busy, starts)).sum(), rest),
         np.median((first - tasks[:, 0])[hit]) if hit.any() else np.nan,
         active / total,
         _ratio(in_task, task_time),
-        _ratio(active - in_task, total - task_time),
+        _ratio(active - in_task, rest),
     ]
 
 

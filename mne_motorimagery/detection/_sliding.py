@@ -14,22 +14,21 @@ from .._inputs.estimator import check_same_rate, clone_for_arrays, refitting
 from .._inputs.params import check_number, to_samples
 from .._inputs.picks import Picks, match_names, resolve_picks
 from .._inputs.signals import Signals
-from .._inputs.spans import annotated_spans, is_task
 from .._inputs.work import Verbose
 from ..decoding._motor_imagery import MotorImageryClassifier
 from ..dsp._common import BLOCK_SIZE, Array, slices
-from ._base import ContinuousDecoder, open_raw
+from ._base import ClassDecoder, open_raw
+from ._engine import TrailingWindows
 from ._episodes import EpisodeRule, to_steps
-from ._stream import TrailingWindows
+from ._tasks import as_list, class_of_samples, descriptions_in, settle_classes, tasks_in
 
 # Windows overlap heavily, so more than this of one class add cost and little else.
 _MAX_PER_CLASS = 1000
-_UNUSED = -1
 # Keeps one overconfident window from outweighing its neighbours.
 _DOUBT = 1e-3
 
 
-class SlidingWindowDecoder(ContinuousDecoder):
+class SlidingWindowDecoder(ClassDecoder):
     """Run a trial classifier over continuous EEG, and turn it into commands.
 
     Every ``step`` the trailing ``window`` is classified and the probabilities are
@@ -142,11 +141,8 @@ class SlidingWindowDecoder(ContinuousDecoder):
         self
             The fitted decoder. If fitting fails, it is left as it was.
         """
-        raws = list(raws) if isinstance(raws, list | tuple) else [raws]
-        if not raws:
-            raise ValueError("Got no recording. Give a Raw or a list of them.")
         with refitting(self) as twin:
-            twin._fit([open_raw(raw, self) for raw in raws], labels)
+            twin._fit([open_raw(raw, self) for raw in as_list(raws)], labels)
         return self
 
     def _fit(self, recordings: list[Signals], labels: Any) -> None:
@@ -158,8 +154,14 @@ class SlidingWindowDecoder(ContinuousDecoder):
             picks = [k for k in picks if first.names[k] not in bads] or picks
         self.ch_names_ = [first.names[k] for k in picks]
         self.n_window_ = to_samples("window", self.window, self.sfreq_, least=2)
-        self._rule(self._hop() / self.sfreq_)
-        codes = self._settle_classes(recordings, labels)
+        self.episode_rule(self._hop() / self.sfreq_)
+        found = descriptions_in([signals.raw for signals in recordings])
+        self.classes_, codes = settle_classes(found, labels, self.rest_label)
+        if len(self.classes_) < 2:
+            raise ValueError(
+                f"There is no class besides rest; the annotations are {sorted(found)}. "
+                "Annotate the tasks, and name them in labels."
+            )
         for signals in recordings:
             check_same_rate(signals.sfreq, self.sfreq_)
             signals.picks = match_names(self.ch_names_, signals.names)
@@ -172,32 +174,6 @@ class SlidingWindowDecoder(ContinuousDecoder):
         info["bads"] = []
         self.estimator_ = clone_for_arrays(estimator, self.sfreq_, info).fit(windows, y)
 
-    def _settle_classes(self, recordings: list[Signals], labels: Any) -> dict[str, int]:
-        """Set ``classes_``, and map each annotation in use to its position there."""
-        found = {text for r in recordings for _, _, text in annotated_spans(r.raw)}
-        if labels is None:
-            labels = [text for text in found if is_task(text)]
-        if not isinstance(labels, Mapping):
-            labels = {text: text for text in np.atleast_1d(labels).tolist()}
-        if missing := [text for text in labels if text not in found]:
-            raise ValueError(
-                f"No annotation is called {missing}; the recordings have "
-                f"{sorted(found)}. Use those names in labels."
-            )
-        rest = self.rest_label
-        if rest is None:
-            rest = "rest" if any(isinstance(c, str) for c in labels.values()) else 0
-        tasks = sorted({c for c in labels.values() if c != rest}, key=str)
-        if not tasks:
-            raise ValueError(
-                f"There is no class besides rest; the annotations are {sorted(found)}. "
-                "Annotate the tasks, and name them in labels."
-            )
-        classes = [rest, *tasks]
-        mixed = len({isinstance(c, str) for c in classes}) > 1
-        self.classes_ = np.array(classes, dtype=object if mixed else None)
-        return {text: classes.index(c) for text, c in labels.items()}
-
     def _training_windows(
         self, recordings: list[Signals], codes: dict[str, int]
     ) -> tuple[Array, Array]:
@@ -206,15 +182,8 @@ class SlidingWindowDecoder(ContinuousDecoder):
         )
         rows = []
         for index, signals in enumerate(recordings):
-            truth = np.full(signals.n_times, _UNUSED if 0 in codes.values() else 0)
-            # Tasks are written last, so they win over a rest that overlaps them.
-            marked = [
-                (codes[t], a, b)
-                for a, b, t in annotated_spans(signals.raw)
-                if t in codes
-            ]
-            for code, start, stop in sorted(marked):
-                truth[start:stop] = code
+            tasks = tasks_in(signals.raw, codes, None)
+            truth = class_of_samples(tasks, signals.n_times, 0 in codes.values())
             for start, stop in signals.long_spans(self.n_window_, "one window", ""):
                 ends = range(start + self.n_window_, stop + 1, self._hop())
                 rows += [(index, end, truth[end - 1 - lag]) for end in ends]
@@ -233,7 +202,7 @@ class SlidingWindowDecoder(ContinuousDecoder):
             signals = recordings[index]
             window[:] = signals.read(signals.picks, span=(end - self.n_window_, end))[0]
         alive = np.ptp(windows, axis=-1).any(axis=1)
-        return windows[alive], table[alive, 2]
+        return windows if alive.all() else windows[alive], table[alive, 2]
 
     def _hop(self) -> int:
         return to_samples("step", self.step, self.sfreq_)
@@ -243,9 +212,9 @@ class SlidingWindowDecoder(ContinuousDecoder):
         check_same_rate(info["sfreq"], self.sfreq_)
         return _WindowScorer(self, match_names(self.ch_names_, info.ch_names))
 
-    def _rule(self, step: float) -> EpisodeRule:
+    def episode_rule(self, step: float, level: float | None = None) -> EpisodeRule:
         check_number("smoothing", self.smoothing)
-        on = check_number("threshold", self.threshold, 0, 1)
+        on = check_number("threshold", self.threshold if level is None else level, 0, 1)
         return EpisodeRule(
             on,
             max(0, on - check_number("hysteresis", self.hysteresis)),
@@ -253,11 +222,9 @@ class SlidingWindowDecoder(ContinuousDecoder):
             to_steps("refractory", self.refractory, step),
         )
 
-    def _labels(self) -> Array:
+    def state_labels(self) -> Array:
+        check_is_fitted(self)
         return self.classes_
-
-    def _describe(self, state: int) -> str:
-        return str(self.classes_[state])
 
 
 class _WindowScorer:

@@ -1,34 +1,16 @@
-"""The stream that all continuous decoders run on, live or offline."""
+"""A decoder running on samples as they arrive."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
-from .._inputs.chunks import check_chunk, warn_of_dropout
-from .._inputs.spans import runs
+from .._inputs.chunks import Chunk, check_chunk, warn_of_dropout
 from ..dsp._common import Array
-from ._episodes import EpisodeRule
-
-# Many files end in a fraction of a second of padding, which is not worth a warning.
-_FLAT_WARNING_SECONDS = 1.0
-
-
-class Scorer(Protocol):
-    """Turns whole steps of ``hop`` samples into evidence."""
-
-    picks: list[int]
-    hop: int
-    delay: float
-    warmup: float
-
-    def push(self, x: Array) -> Array:
-        """Return steps x classes for the picked channels; NaN while warming up."""
-
-    def restart(self) -> None:
-        """Forget the samples before a gap."""
+from ._engine import Decoded, Engine
+from ._episodes import starts_of
 
 
 class Command(NamedTuple):
@@ -69,6 +51,9 @@ class StreamOutput:
         False during the warm-up and in dropouts.
     commands : list of Command
         The episodes that began in this chunk.
+    proba : ndarray of shape (n_samples, n_classes) | None
+        As from ``predict_proba``, for a feedback bar; all rest where ``valid`` is
+        false. None from a detector that has no classes.
 
     Examples
     --------
@@ -83,6 +68,7 @@ class StreamOutput:
     label: Array
     valid: Array
     commands: list[Command]
+    proba: Array | None = None
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.score, self.label))
@@ -120,24 +106,21 @@ class DecoderStream:
     def __init__(
         self,
         info: mne.Info,
-        scorer: Scorer,
-        rule: EpisodeRule,
+        start: Callable[[], Engine],
         labels: Array,
-        callback: Callable[[Command], object] | None = None,
+        callback: Callable[[Command], object] | None,
+        has_probabilities: bool,
     ) -> None:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback={callback!r} must be a function of a Command.")
-        self.delay, self.warmup = scorer.delay, scorer.warmup
-        self.n_dropouts = 0
+        self._start, self._engine = start, start()
+        self.delay, self.warmup = self._engine.scorer.delay, self._engine.scorer.warmup
         self._sfreq, self._n_channels = info["sfreq"], info["nchan"]
-        self._scorer, self._rule = scorer, rule
         self._labels, self._callback = labels, callback
-        self._pending = np.empty((len(scorer.picks), 0))
-        self._score, self._state = np.nan, 0
-        self._n_seen = self._n_lost = 0
-        self._was_flat = False
+        self._has_probabilities = has_probabilities
+        self.n_dropouts = 0
 
-    def push(self, chunk: Array) -> StreamOutput:
+    def push(self, chunk: Array | Chunk) -> StreamOutput:
         """Decode the next samples, and hand any commands to the callback.
 
         A chunk with NaN or infinity is a dropout: it warns, ends any episode and gives
@@ -146,97 +129,39 @@ class DecoderStream:
 
         Parameters
         ----------
-        chunk : ndarray of shape (n_channels, n_samples)
-            The next samples of every channel in ``info``, in any one unit.
+        chunk : ndarray of shape (n_channels, n_samples) | Chunk
+            The next samples of every channel in ``info``, in any one unit, or what a
+            source gave.
 
         Returns
         -------
         StreamOutput
             The score and label of each sample pushed.
         """
-        x = check_chunk(chunk, self._n_channels)[self._scorer.picks]
-        first, before = self._n_seen, self._state
+        x = check_chunk(chunk, self._n_channels)[self._engine.scorer.picks]
+        first = self._engine.n_seen
+        if isinstance(chunk, Chunk) and chunk.restart:
+            self._engine = self._start()
+            self._engine.n_seen = first
+        engine = self._engine
+        before, n_dropouts = int(engine.latest.states[0]), engine.n_dropouts
         if np.isfinite(x).all():
-            scores, states = self._advance(x)
+            found = engine.advance(x)
+            self.n_dropouts += engine.n_dropouts - n_dropouts
         else:
-            scores, states = np.full(x.shape[1], np.nan), np.zeros(x.shape[1], int)
-            is_new = not self._n_lost
-            self._skip(x.shape[1])
-            if is_new:
+            found = Decoded.blank(x.shape[1], len(self._labels) - 1)
+            engine.skip(x.shape[1])
+            if engine.n_dropouts > n_dropouts:
+                self.n_dropouts += 1
                 warn_of_dropout("NaN or infinity", first / self._sfreq)
-        labels = self._labels[states]
-        starts = np.flatnonzero((states != np.r_[before, states[:-1]]) & (states > 0))
+        labels, scores = self._labels[found.states], found.scores()
         commands = [
             Command((first + k) / self._sfreq, labels.item(k), scores.item(k))
-            for k in starts.tolist()
+            for k in starts_of(found.states, before).tolist()
         ]
         if self._callback is not None:
             for command in commands:
                 self._callback(command)
-        valid = ~np.isnan(scores)
-        return StreamOutput(np.where(valid, scores, 0), labels, valid, commands)
-
-    def _skip(self, n_samples: int) -> None:
-        """Let samples pass that must not be used."""
-        self._lose(n_samples)
-        self._pending = self._pending[:, :0]
-        self._score, self._state = np.nan, 0
-        self._n_seen += n_samples
-
-    def _lose(self, n_samples: int) -> None:
-        hop, before = self._scorer.hop, self._n_lost
-        self.n_dropouts += not before
-        self._n_lost += n_samples
-        self._scorer.restart()
-        self._rule.interrupt(self._n_lost // hop - before // hop)
-
-    def _advance(self, x: Array) -> tuple[Array, Array]:
-        """Return the score and the state of each sample, held from step to step."""
-        hop, n_held = self._scorer.hop, self._pending.shape[1]
-        data = np.hstack([self._pending, x])
-        n_steps = data.shape[1] // hop
-        scores = np.r_[self._score, np.full(n_steps, np.nan)]
-        states = np.r_[self._state, np.zeros(n_steps, int)]
-        lost = self._flat_steps(data[:, : n_steps * hop].reshape(len(x), n_steps, hop))
-        for start, stop in runs(lost):
-            if lost[start]:
-                before = self._n_lost
-                self._lose((stop - start) * hop)
-                if before < _FLAT_WARNING_SECONDS * self._sfreq + hop <= self._n_lost:
-                    began = self._n_seen - n_held + start * hop - before
-                    warn_of_dropout("no change", began / self._sfreq)
-                continue
-            self._n_lost = 0
-            evidence = self._scorer.push(data[:, start * hop : stop * hop])
-            scores[start + 1 : stop + 1] = evidence.sum(axis=1)
-            states[start + 1 : stop + 1] = self._rule.run(evidence)
-        self._pending = data[:, n_steps * hop :].copy()
-        self._score, self._state = scores[-1], states[-1]
-        self._n_seen += x.shape[1]
-        latest = np.arange(n_held + 1, data.shape[1] + 1) // hop
-        return scores[latest], states[latest]
-
-    def _flat_steps(self, steps: Array) -> Array:
-        """Mark the steps where nothing changes, and the next, with the jump back."""
-        flat = np.r_[self._was_flat, (steps == steps[..., :1]).all(axis=(0, 2))]
-        self._was_flat = flat[-1]
-        return flat[1:] | flat[:-1]
-
-
-class TrailingWindows:
-    """Keeps a stream's last samples, and cuts the window that ends at each step."""
-
-    def __init__(self, n_channels: int, length: int, hop: int) -> None:
-        self._length, self._hop = length, hop
-        self._past = np.empty((n_channels, 0))
-
-    def restart(self) -> None:
-        """Forget the past."""
-        self._past = self._past[:, :0]
-
-    def push(self, x: Array) -> list[Array]:
-        """Return a window for each step in ``x``; the first ones are shorter."""
-        data = np.hstack([self._past, x])
-        ends = range(self._past.shape[1] + self._hop, data.shape[1] + 1, self._hop)
-        self._past = data[:, -self._length :].copy()
-        return [data[:, max(0, end - self._length) : end] for end in ends]
+        proba = found.probabilities() if self._has_probabilities else None
+        valid = ~np.isnan(found.evidence[:, 0])
+        return StreamOutput(scores, labels, valid, commands, proba)

@@ -76,7 +76,7 @@ def align(matrices: Array, weights: Array | None = None) -> tuple[Alignment, Tan
     found = to_tangents(matrices, whiteners)
     centres = np.average(found.shapes, 0, weights)
     typical = np.median(found.levels, axis=0)
-    levels = typical + np.average(_limited(found.levels - typical), 0, weights)
+    levels = typical + np.average(limited(found.levels - typical), 0, weights)
     spreads = np.sqrt(np.sum((found.shapes - centres) ** 2, -1, keepdims=True).mean(0))
     return Alignment(whiteners, centres, levels, np.maximum(spreads, 1e-6)), found
 
@@ -87,7 +87,7 @@ def to_features(found: Tangents, usual: Alignment) -> Array:
     Every band counts alike, and so does every trial, however far off it is.
     """
     shapes = (found.shapes - usual.centres) / usual.spreads
-    levels = _limited(found.levels - usual.levels) / usual.spreads
+    levels = limited(found.levels - usual.levels) / usual.spreads
     lengths = np.sqrt(np.sum(shapes**2, axis=(-2, -1), keepdims=True))
     return (shapes + levels * _diagonal(usual.whiteners)) / np.maximum(lengths, 0.1)
 
@@ -111,5 +111,6 @@ def _diagonal(matrices: Array) -> Array:
     return rows == columns
 
 
-def _limited(levels: Array) -> Array:
+def limited(levels: Array) -> Array:
+    """Keep an artifact from counting for more than a large change in power."""
     return np.clip(levels, -_LEVEL_LIMIT, _LEVEL_LIMIT)

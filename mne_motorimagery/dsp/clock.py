@@ -5,6 +5,7 @@ samples raise it for a while; lost ones raise it for good.
 """
 
 from itertools import pairwise
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from scipy.ndimage import median_filter, minimum_filter1d
 from ._common import Array
 
 # Samples that are still late after this many seconds count as lost.
-_PATIENCE = 10.0
+_PATIENCE, _LIVE_PATIENCE = 10.0, 1.0
+_LEAST_LOSS_SECONDS = 0.05
 # The most that an amplifier's clock may differ from the computer's.
 _DRIFT = 0.01
 _BACKWARD_SECONDS = 0.5
@@ -206,3 +208,79 @@ def _losses(lag: Array, sfreq: float) -> list[tuple[int, int]]:
             losses.append((sample, round(min(excess * sfreq, 2**53))))
             level, since = ahead[sample], sample
     return losses
+
+
+class Passed(NamedTuple):
+    """Samples that a `LiveClock` lets through: how many, and what came before them.
+
+    ``began`` is the time of the first, freed of jitter.
+    """
+
+    size: int
+    missing: int
+    restart: bool
+    began: float
+
+
+class LiveClock:
+    """Judges stamps as they arrive. Late ones wait to catch up, or count as lost."""
+
+    def __init__(self, sfreq: float) -> None:
+        self._sfreq, self._n_counted = sfreq, 0
+        self._waiting, self._last = np.empty(0), -np.inf
+        # The lowest lag in each of the last seconds.
+        self._floors: dict[int, float] = {}
+
+    def take(self, stamps: Array, *, flush: bool = False) -> list[Passed]:
+        """Return the samples that can be decided; all of them on ``flush``."""
+        passed = []
+        back = np.flatnonzero(np.diff(stamps, prepend=self._last) < -_BACKWARD_SECONDS)
+        for k, part in enumerate(np.split(stamps, back)):
+            restart = False
+            if k:
+                sample = self._n_counted + len(self._waiting)
+                floor = min(self._floors.values(), default=np.inf)
+                if (
+                    restart := part[0] - sample / self._sfreq
+                    < floor - _BACKWARD_SECONDS
+                ):
+                    passed += self._decide(flush=True)
+                    self._floors.clear()
+            self._waiting = np.r_[self._waiting, part]
+            decided = self._decide(flush)
+            passed += [
+                p._replace(restart=restart and not j) for j, p in enumerate(decided)
+            ]
+        self._last = stamps[-1] if len(stamps) else self._last
+        return passed
+
+    def _decide(self, flush: bool) -> list[Passed]:
+        passed = []
+        while len(stamps := self._waiting):
+            samples = self._n_counted + np.arange(len(stamps))
+            lag = stamps - samples / self._sfreq
+            ahead = np.minimum.accumulate(lag[::-1])[::-1]
+            floors = [*self._floors.values()] or [ahead[0]]
+            floor, missing = min(floors), 0
+            tolerance = _LEAST_LOSS_SECONDS + 2 * np.ptp(floors)
+            if len(floors) < 3:
+                tolerance = max(tolerance, 4 * _LEAST_LOSS_SECONDS)
+            if ahead[0] > floor + tolerance:
+                if not flush and stamps[-1] - stamps[0] < _LIVE_PATIENCE:
+                    break
+                missing = round((ahead[0] - floor) * self._sfreq)
+                lag -= missing / self._sfreq
+                ahead -= missing / self._sfreq
+            size = max(1, int(np.searchsorted(ahead, floor + tolerance, side="right")))
+            # A second at a time, so that the floor follows the clocks' drift.
+            size = min(size, ceil(self._sfreq))
+            self._n_counted += missing
+            second = int(self._n_counted / self._sfreq)
+            self._floors[second] = min(self._floors.get(second, np.inf), ahead[0])
+            for old in [*self._floors][: -round(_PATIENCE)]:
+                del self._floors[old]
+            began = self._n_counted / self._sfreq + min(self._floors.values())
+            passed.append(Passed(size, missing, False, float(began)))
+            self._n_counted += size
+            self._waiting = stamps[size:]
+        return passed

@@ -115,7 +115,7 @@ def tidy(data: Recording, request: Request, *, in_volts: bool = False) -> Record
             f"{request.sfreq:g} Hz. Leave out the option."
         )
     with mne.use_log_level("warning"):
-        _name_channels(data, request)
+        name_channels(data, request)
         kinds = data.get_channel_types()
         voltages = [k for k, kind in enumerate(kinds) if kind in VOLTAGES]
         if isinstance(data, BaseRaw):
@@ -137,7 +137,8 @@ def _is_boxy(path: Path) -> bool:
         return b"BOXY" in file.read(200)
 
 
-def _name_channels(data: Recording, request: Request) -> None:
+def name_channels(data: Recording, request: Request) -> None:
+    """Apply the channels option and standardise the channels, in place."""
     before = dict(zip(data.ch_names, data.get_channel_types(), strict=True))
     if isinstance(request.channels, Mapping):
         if missing := [name for name in request.channels if name not in before]:

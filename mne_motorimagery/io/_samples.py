@@ -49,7 +49,7 @@ def make_raw(
     ends = gaps.places(gaps.before)
     if n_lost := int(gaps.missing.sum()):
         data = _filled(data, gaps, kinds)
-    info = mne.create_info(_unique([name for name, _ in channels]), sfreq, kinds)
+    info = mne.create_info(unique_names([name for name, _ in channels]), sfreq, kinds)
     raw = mne.io.RawArray(data, info, verbose=False)
     lost = [(end - n, end) for end, n in zip(ends, gaps.missing, strict=True) if n]
     annotate(raw, lost, SKIPPED)
@@ -80,7 +80,7 @@ def _filled(data: Array, gaps: Gaps, kinds: list[str]) -> Array:
     return out
 
 
-def _unique(names: list[str]) -> list[str]:
+def unique_names(names: list[str]) -> list[str]:
     """Add numbers to channels that share a name, as MNE does."""
     total, seen = Counter(names), Counter[str]()
     out = []

@@ -43,12 +43,15 @@ def read_xdf(path: Path, request: Request) -> BaseRaw:
     gaps = bounded(clock.find_gaps(stamps, sfreq), len(stamps), sfreq)
     described = _descriptions(eeg, request)
     channels = [
-        (name := _text(channel, "label") or f"EEG {k}", _type_of(name, channel))
+        (
+            name := _text(channel, "label") or f"EEG {k}",
+            channel_type(name, _text(channel, "type")),
+        )
         for k, channel in enumerate(described, start=1)
     ]
     data = np.array(eeg["time_series"].T, float, order="C")
     units = {
-        k: _POWERS.get(text := _text(described[k], "unit")) or unit_called(text)
+        k: stated_unit(_text(described[k], "unit"))
         for k, (_, kind) in enumerate(channels)
         if kind in VOLTAGES
     }
@@ -224,8 +227,14 @@ def _descriptions(stream: Stream, request: Request) -> list[Stream]:
     return [entry or {} for entry in found] if len(found) == count else [{}] * count
 
 
-def _type_of(name: str, channel: Stream) -> str:
-    stated = _text(channel, "type").lower()
+def stated_unit(text: str) -> str | None:
+    """Return the unit that an LSL header gives a channel, if it is one of voltage."""
+    return _POWERS.get(text) or unit_called(text)
+
+
+def channel_type(name: str, stated: str) -> str:
+    """Return a channel's type, from what an LSL header says and from its name."""
+    stated = stated.lower()
     if stated in ("", "eeg", "exg"):
         return type_from_name(name) or "eeg"
     if stated in _MARKER_TYPES:

@@ -44,9 +44,12 @@ def names_in(data: Recording) -> list[str]:
 
 
 def choose_classes(
-    runs: dict[str, Recording], wanted: dict[str, str] | None, account: Account
+    runs: dict[str, Recording],
+    wanted: dict[str, str] | None,
+    account: Account,
+    fewest: int = 2,
 ) -> dict[str, str]:
-    """Map the recordings' own event names to classes."""
+    """Map the recordings' own event names to at least ``fewest`` classes."""
     every = Counter(name for data in runs.values() for name in names_in(data))
     counts = Counter({name: n for name, n in every.items() if is_event(name)})
     listing = ", ".join(f"{text!r} ({n})" for text, n in counts.most_common(12))
@@ -72,7 +75,7 @@ def choose_classes(
         if missing := [text for text in wanted if text not in found]:
             raise ValueError(f"No event is called {missing}. The events are {listing}.")
         classes = {found[text]: name for text, name in wanted.items()}
-    if len({*classes.values()}) < 2:
+    if len({*classes.values()}) < fewest:
         raise ValueError(
             f"Scoring needs two classes of {FEWEST_TRIALS} or more trials. The events "
             f"are {listing}; choose or merge them with the events option."

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from mne.io import BaseRaw
 
+from .._inputs.spans import annotated_spans, is_event
 from ..dsp import repeats
 from ..dsp._common import Array
 from ._runs import Account
@@ -88,6 +90,23 @@ def refuse_shared_trials(
                     f"{name} repeats its own trials, which would put them in training "
                     "and test. Was a run joined to itself?"
                 )
+
+
+def refuse_shared_recordings(raws: dict[str, BaseRaw]) -> None:
+    """Refuse continuous recordings of one rate and cap that hold the same stretch."""
+    first = next(iter(raws.values()))
+    good = [
+        {raw.ch_names[k] for k in mne.pick_types(raw.info, eeg=True)}
+        for raw in raws.values()
+    ]
+    names, sfreq = sorted(set.intersection(*good)), first.info["sfreq"]
+    length, cuts = round(3 * sfreq), {}
+    for name, raw in raws.items():
+        if names and raw.info["sfreq"] == sfreq:
+            cues = [start for start, _, text in annotated_spans(raw) if is_event(text)]
+            probes = np.diff(repeats.probes(raw.get_data(names)))
+            cuts[name] = Cuts(probes, np.array(cues[:: 1 + len(cues) // 100], int))
+    refuse_shared_trials(cuts, [], length, sfreq)
 
 
 def trial_onsets(epochs: mne.BaseEpochs) -> Array:

@@ -171,11 +171,13 @@ def plot_detection(
     """Draw a detector's stages in stacked panels, against the annotated tasks.
 
     :class:`EMDImageryDetector` has five: EEG, band amplitudes, modes, derivatives and
-    decision. The other decoders have three: EEG, score and decision.
+    decision. The other decoders have three: EEG, the score or each class's probability,
+    and decision.
 
     Parameters
     ----------
-    detector : ImageryDetector | EMDImageryDetector | SlidingWindowDecoder
+    detector : CommandDecoder | SlidingWindowDecoder | ImageryDetector |
+    EMDImageryDetector
         The detector, which is run on the whole recording.
     raw : Raw
         The recording. Its annotated tasks are shaded.
@@ -211,9 +213,17 @@ def plot_detection(
             }
         states, names = stages.get_data(["decision"])[0], ["rest", "imagery"]
     else:
-        scores, states = detector._decode(raw)
-        traces["Score"] = {"": scores}
-        names = ["rest", *map(detector._describe, range(1, len(detector._labels())))]
+        labels = detector.state_labels()
+        states = (detector.predict(raw)[:, np.newaxis] == labels).argmax(axis=1)
+        if hasattr(detector, "predict_proba"):
+            names = [str(label) for label in labels]
+            columns = detector.predict_proba(raw).T[1:]
+            traces["Probability"] = dict(
+                zip(map(plain, names[1:]), columns, strict=True)
+            )
+        else:
+            names = ["rest", "imagery"]
+            traces["Score"] = {"": detector.decision_function(raw)}
     figure, axes = panels(axes, len(traces) + 1, (8, 1.9 + 1.2 * len(traces)))
     times = raw.times[shown]
     for ax, (label, lines) in zip(axes, traces.items(), strict=False):
@@ -226,11 +236,12 @@ def plot_detection(
         axes[1].legend(**_LEGEND)
     else:
         level = getattr(detector, "threshold_", detector.threshold)
-        axes[1].axhline(level, color=colour(1), linestyle="--", label="threshold")
+        axes[1].axhline(level, color=GREY, linestyle="--", label="threshold")
         axes[1].legend(**_LEGEND)
-    axes[-1].fill_between(
-        times, states[shown], step="post", color=colour(2), linewidth=0
-    )
+    for state in range(1, len(names)):
+        shade = colour(state - 1 if len(names) > 2 else 2)
+        heights = np.where(states[shown] == state, state, 0)
+        axes[-1].fill_between(times, heights, step="post", color=shade, linewidth=0)
     axes[-1].set_yticks(range(len(names)), [plain(name) for name in names])
     axes[-1].set(ylabel="Decision", xlabel="Time (s); the tasks are shaded")
     for ax in axes:

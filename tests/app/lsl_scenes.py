@@ -8,7 +8,10 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
+import warnings
+from contextlib import suppress
 
 import numpy as np
 
@@ -64,6 +67,88 @@ def faulty_source():
     kept = np.r_[0:2500, 3000:6000]
     outlet.push_chunk(raw.get_data().T[kept].copy(), local_clock() - 30 + kept / 250)
     return finish(process)
+
+
+def outlet_of(name, labels, count=None):
+    from mne_lsl.lsl import StreamInfo, StreamOutlet
+
+    description = StreamInfo(name, "EEG", count or len(labels), 250.0, "float64", "id")
+    channels = description.desc.append_child("channels")
+    for label in labels:
+        channel = channels.append_child("channel")
+        channel.append_child_value("label", label)
+        channel.append_child_value("unit", "microvolts")
+    return StreamOutlet(description)
+
+
+def opened(name, **options):
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return mi.LSLSource(name, timeout=2, **options).info.ch_names
+        except ValueError as error:
+            return str(error)
+
+
+def descriptions():
+    outlets = [outlet_of("twin", ["C3", "C4"]) for _ in range(2)]
+    outlets += [
+        outlet_of("Ann's cap", ["c3", "", "C4"]),
+        outlet_of("odd", ["a", "b", "c"], 2),
+    ]
+    found = {name: opened(name) for name in ("twin", "Ann's cap", "odd")}
+    return found | {"named": opened("odd", channels=["C3", "C4"])}
+
+
+def bursts():
+    """Send 7.2 s in real time: in bursts, with a stall, and with 0.48 s truly lost."""
+    outlet = outlet_of("cap", ["C3", "C4"])
+    source = mi.LSLSource("cap", timeout=1.5)
+
+    def send():
+        began = time.monotonic()
+        for burst in range(30):
+            stall = 0.4 if burst == 8 else 0
+            time.sleep(max(0, began + 0.24 * burst + stall - time.monotonic()))
+            for sample in (
+                range(60 * burst, 60 * burst + 60) if burst not in (18, 19) else ()
+            ):
+                outlet.push_sample(np.full(2, float(sample)))
+
+    threading.Thread(target=send, daemon=True).start()
+    chunks = []
+    with warnings.catch_warnings(action="ignore"), suppress(ConnectionError):
+        chunks.extend(chunk.data[0] for chunk in source)
+    return {"values": np.nan_to_num(1e6 * np.hstack(chunks), nan=-1).round().tolist()}
+
+
+def commands():
+    """Publish a model's commands and probabilities, with a gap inside a command."""
+    from mne_lsl.lsl import StreamInlet, local_clock, resolve_streams
+
+    raw = mi.simulate_recording(random_state=0, n_trials=6, effect=0.9).pick("eeg")
+    expected = mi.CommandDecoder().detect(raw)
+    cut = round(250 * expected.onset[2]) + 20
+    outlet = outlet_of("cap", raw.ch_names)
+    options = "--method", "commands", "--markers", "m", "--probabilities", "p"
+    process = start("cap", *options, "--timeout", "3")
+    inlets = [StreamInlet(resolve_streams(40, name=name)[0]) for name in "mp"]
+    for inlet in inlets:
+        inlet.open_stream(10)
+    assert outlet.wait_for_consumers(40)
+    time.sleep(1)
+    kept, began = np.r_[0:cut, cut + 750 : cut + 1500], local_clock() - 100
+    outlet.push_chunk(1e6 * raw.get_data().T[kept], began + kept / 250)
+    time.sleep(2)
+    (markers, stamps), (proba, _) = (inlet.pull_chunk(0.2) for inlet in inlets)
+    return finish(
+        process,
+        markers=[name for (name,) in markers],
+        times=(stamps - began).tolist(),
+        proba=proba.tolist(),
+        classes=inlets[1].get_sinfo(5).get_channel_names(),
+        expected=[[note["description"], note["onset"]] for note in expected[:3]],
+        cut=cut / 250,
+    )
 
 
 def no_source():

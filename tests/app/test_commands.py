@@ -11,7 +11,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import mne_motorimagery as mi
-from mne_motorimagery.app import _evaluation, _sources
+from mne_motorimagery.app import _evaluation
 from mne_motorimagery.app._cli import main
 
 pytestmark = pytest.mark.filterwarnings("default")
@@ -239,15 +239,17 @@ def test_detect_with_a_rest_file_and_with_nothing_found():
     assert len(mne.read_annotations("a_raw-annot.fif")) == 0
 
 
-@pytest.mark.parametrize("method", ["imagery", "emd"])
+@pytest.mark.parametrize("method", ["imagery", "emd", "commands"])
 def test_replay_prints_the_offline_episodes(method, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "mne_lsl", None)
     raw = mne.concatenate_raws([simulate(n_trials=2).crop(0, 9.33), simulate(1, 2)])
     assert main(["stream", "--replay", save(raw), "--method", method]) == 0
     lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
-    detector = (
-        mi.EMDImageryDetector(causal=True) if method == "emd" else mi.ImageryDetector()
-    )
+    detector = {
+        "imagery": mi.ImageryDetector(),
+        "emd": mi.EMDImageryDetector(causal=True),
+        "commands": mi.CommandDecoder(),
+    }[method]
     episodes = detector.detect(raw)
     assert [line["event"] for line in lines] == ["start", "end"] * len(episodes) != []
     found = [(line["onset"], line["duration"]) for line in lines[1::2]]
@@ -257,13 +259,32 @@ def test_replay_prints_the_offline_episodes(method, capsys, monkeypatch):
     assert '"lsl" extra' in fails(capsys, "stream", "EEG")
 
 
-def test_timestamps_that_jump_are_gaps():
-    stamps = np.array([10.0, 10.01, 11.01, 11.02])
-    parts = list(_sources.split_at_gaps(np.zeros((2, 4)), stamps, 9.5, 100))
-    assert [(p.data.shape[1], p.n_missing, p.stamp) for p in parts] == [
-        (2, 49, 10.0),
-        (2, 99, 11.01),
-    ]
+def test_train_then_detect_and_replay_with_the_model(capsys):
+    files = [save(simulate(k, 12), f"{k}_raw.fif") for k in range(3)]
+    events = "--events", "left=turn", "right=go"
+    assert main(["train", *files[:2], *events, "--out", "me.npz"]) == 0
+    assert re.search(
+        r"24 tasks.*right commands +[6-9]\d%", capsys.readouterr().out, re.S
+    )
+    expected = mi.read_decoder("me.npz").detect(mi.read_recording(files[2]))
+    assert main(["detect", files[2], "--model", "me.npz", "--out", "e.txt"]) == 0
+    assert list(mne.read_annotations("e.txt").description) == list(expected.description)
+    capsys.readouterr()
+    assert main(["stream", "--replay", files[2], "--model", "me.npz"]) == 0
+    lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+    assert [line["label"] for line in lines[::2]] == list(expected.description)
+    assert {*expected.description} == {"turn", "go"}
+    np.testing.assert_allclose(
+        [line["onset"] for line in lines[::2]], expected.onset, atol=1e-5
+    )
+    assert "--overwrite" in fails(capsys, "train", files[0], "--out", "me.npz")
+    copy = save(simulate(0, 12).filter(1, 40), "copy_raw.fif")
+    assert "repeats" in fails(capsys, "train", files[0], copy, "--out", "b.npz")
+    assert "not a decoder" in fails(
+        capsys, "stream", "--replay", files[0], "--model", files[1]
+    )
+    other = save(simulate().drop_channels("Cz"), "other_raw.fif")
+    assert "['Cz'] were used" in fails(capsys, "detect", other, "--model", "me.npz")
 
 
 def test_ctrl_c_in_the_middle_of_an_announcement_loses_nothing(capsys, monkeypatch):

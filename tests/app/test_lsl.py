@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 CONFIG = "[multicast]\nResolveScope = machine\n[lab]\nKnownPeers = {127.0.0.1}\n"
@@ -62,6 +63,35 @@ def test_lag_a_gap_and_a_lost_source_are_reported(play):
     onsets = [line["onset"] for line in result["lines"]]
     assert max(onsets) > 13
     assert not any(10 <= onset < 13 for onset in onsets)
+
+
+def test_bursts_and_a_stall_pass_whole_and_a_loss_keeps_its_length(play):
+    values = np.array(play("bursts")["values"])
+    np.testing.assert_array_equal(values[values >= 0], np.r_[0:1080, 1200:1800])
+    lost = np.flatnonzero(values < 0)
+    assert (lost[0], lost[-1] + 1 - lost[0]) == (1080, len(lost))
+    assert len(lost) == pytest.approx(120, abs=20)
+
+
+def test_twins_any_name_and_faulty_descriptions(play):
+    result = play("descriptions")
+    assert "Found 2 LSL streams called 'twin'" in result["twin"]
+    assert result["Ann's cap"] == ["C3", "EEG 2", "C4"]
+    assert "describes 3 channels and sends 2. Name them" in result["odd"]
+    assert result["named"] == ["C3", "C4"]
+
+
+def test_markers_carry_the_class_and_the_samples_own_time(play):
+    result = play("commands")
+    names, onsets = zip(*result["expected"], strict=True)
+    assert result["markers"][:6] == [
+        f"{n}/{e}" for n in names for e in ("start", "end")
+    ]
+    assert result["times"][:6:2] == pytest.approx(onsets, abs=0.003)
+    assert result["times"][5] == pytest.approx(result["cut"], abs=0.003)
+    assert result["classes"] == ["rest", "left", "right"]
+    assert len(result["proba"]) > 3 * result["cut"]
+    np.testing.assert_allclose(np.sum(result["proba"], axis=1), 1, atol=1e-6)
 
 
 def test_an_absent_source(play):

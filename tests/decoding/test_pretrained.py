@@ -99,6 +99,19 @@ def test_a_cap_without_the_motor_cortex_is_refused(trials, names):
         mi.PretrainedClassifier().fit(trials.pick(names))
 
 
+def test_one_signal_is_refused_and_a_small_cohort_is_not_stretched(trials):
+    with pytest.raises(ValueError, match="fewer than two independent"):
+        mi.PretrainedClassifier().fit(
+            trials.copy().pick(["C3", "C4"]).set_eeg_reference()
+        )
+    cohort = mi.fit_population([trials.copy().pick(["C3", "C4"])])
+    trials.rename_channels({"P3": "CP3", "P4": "CP4"})
+    assert mi.PretrainedClassifier(population=cohort).fit(trials).ch_names_ == [
+        "C3",
+        "C4",
+    ]
+
+
 def test_labels_in_every_form_mean_the_same(trials):
     names, codes = names_of(trials), trials.events[:, 2]
     expected = mi.PretrainedClassifier().fit(trials, names).predict(trials) == "right"

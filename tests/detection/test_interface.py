@@ -1,4 +1,4 @@
-"""What the three continuous decoders promise alike."""
+"""What the continuous decoders promise alike."""
 
 import gc
 import pickle
@@ -18,12 +18,14 @@ KINDS = {
     "imagery": mi.ImageryDetector(picks=PICKS),
     "emd": mi.EMDImageryDetector(causal=True, buffer=6, picks=PICKS),
     "sliding": mi.SlidingWindowDecoder(step=0.25, picks=PICKS),
+    "commands": mi.CommandDecoder(threshold=0.4, picks=PICKS),
+    "fitted commands": mi.CommandDecoder(false_alarm_rate=6, picks=PICKS),
 }
 
 
 def ready(kind, raw):
     decoder = clone(KINDS[kind])
-    return decoder.fit(raw) if kind == "sliding" else decoder
+    return decoder.fit(raw) if kind in ("sliding", "fitted commands") else decoder
 
 
 @pytest.fixture(scope="module", params=KINDS)
@@ -157,6 +159,28 @@ def test_bad_input(decoder, short):
     short["C3", 256] = np.nan
     with pytest.raises(ValueError, match=r"'C3' holds NaN at 2\.000 s"):
         decoder.detect(short)
+
+
+def test_a_replay_gives_the_offline_result(decoder, short):
+    short.annotations.append(8.03, 2, "BAD_noise")
+    joined = mne.concatenate_raws([short.copy(), short.copy().crop(0, 12.34), short])
+    with (
+        mi.ReplaySource(joined) as source,
+        pytest.warns(RuntimeWarning, match="Dropout"),
+    ):
+        stream = decoder.stream(source.info)
+        outs = [stream.push(chunk) for chunk in source]
+    assert_close(
+        np.hstack([out.score for out in outs]), decoder.decision_function(joined)
+    )
+    assert stream.n_dropouts == 3
+    if hasattr(decoder, "predict_proba"):
+        proba = np.vstack([out.proba for out in outs])
+        assert_close(proba, decoder.predict_proba(joined))
+        assert_close(proba.sum(axis=1), np.ones(len(proba)))
+        assert_close(1 - proba[:, 0], decoder.decision_function(joined))
+    else:
+        assert outs[0].proba is None
 
 
 def test_a_callbacks_exception_reaches_the_caller(decoder, short):

@@ -63,6 +63,14 @@ def test_a_cropped_raw_with_a_bad_span(date):
     assert found.false_alarms_per_minute == pytest.approx(1)
 
 
+def test_nothing_to_score_gives_no_figure():
+    with pytest.raises(ValueError, match="no duration"):
+        mi.score_detections(TRUTH, mne.Annotations(ONSETS, 0, "left"))
+    busy = mne.Annotations([0, 30], 29, "left")
+    with pytest.warns(RuntimeWarning, match="too few to count"):
+        assert np.isnan(mi.score_detections(TRUTH[:2], busy).false_alarms_per_minute)
+
+
 def test_rest_alone_has_false_alarms_and_no_hit_rate():
     raw = make_raw(noise(1, 3000), ["Cz"])
     found = mi.score_detections(mne.Annotations([3], 1, "imagery"), raw)

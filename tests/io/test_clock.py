@@ -51,6 +51,30 @@ def test_losses_are_found_and_events_keep_their_samples(kind, seed):
     np.testing.assert_allclose(found, [500, 5000, 13750], atol=slack + 1)
 
 
+def live(stamps, sfreq, size):
+    judge = clock.LiveClock(sfreq)
+    passed = [
+        p
+        for part in np.split(stamps, range(size, len(stamps), size))
+        for p in judge.take(part)
+    ]
+    passed += judge.take(np.empty(0), flush=True)
+    assert sum(p.size for p in passed) == len(stamps)
+    return passed
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("size", [7, 60, 250])
+def test_live_only_a_lasting_lag_is_loss(kind, size):
+    times = arrivals(kind, 15000, 250, np.random.default_rng(0))
+    assert not any(p.missing or p.restart for p in live(times, 250, size))
+    passed = live(np.delete(times, np.s_[3000:3120]), 250, size)
+    assert [p.missing for p in passed if p.missing] == [pytest.approx(120, abs=2)]
+    assert passed[-1].began + passed[-1].size / 250 == pytest.approx(60, abs=0.02)
+    times[9000:] -= 20
+    assert [sum(p.restart for p in live(times, 250, size))] == [1]
+
+
 def test_a_clock_of_whole_seconds():
     stamps = np.floor(np.arange(4800) / 160 + 0.4)
     assert clock.measure_rate(stamps) == 160

@@ -1,0 +1,172 @@
+import json
+
+import mne
+import numpy as np
+import pytest
+from helpers import assert_close, make_raw, noise, tone, with_data
+
+import mne_motorimagery as mi
+
+CAP = ["F3", "F4", "C3", "Cz", "C4", "P3", "P4"]
+
+
+def simulate(seed, n_trials=20, **options):
+    options = {"sfreq": 128, "effect": 0.7} | options
+    return mi.simulate_recording(random_state=seed, n_trials=n_trials, **options).pick(
+        CAP
+    )
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return mi.CommandDecoder().fit([simulate(0), simulate(1)])
+
+
+def test_commands_without_and_with_calibration(fitted):
+    test = simulate(2, 40)
+    plain, better = (
+        mi.score_commands(d.detect(test), test) for d in (mi.CommandDecoder(), fitted)
+    )
+    assert plain.right - plain.wrong > 0.4
+    assert better.right - better.wrong > 0.4
+    assert max(plain.false_alarms_per_minute, better.false_alarms_per_minute) < 3
+    assert fitted.held_out_.right == pytest.approx(better.right, abs=0.2)
+
+
+def test_shuffled_labels_score_chance_when_held_out():
+    raw = simulate(0, 40, effect=0)
+    scores = mi.CommandDecoder(false_alarm_rate=5).fit(raw).held_out_
+    assert scores.p_value > 0.05
+    assert scores.right == pytest.approx(scores.chance_right, abs=0.12)
+
+
+def test_the_threshold_follows_the_false_alarm_rate_on_new_rest():
+    rest, later = (simulate(k, 60, effect=0).set_annotations(None) for k in (0, 1))
+    for rate in (1, 4):
+        decoder = mi.CommandDecoder(false_alarm_rate=rate).fit(rest)
+        found = 60 * len(decoder.detect(later)) / later.times[-1]
+        assert 0.3 * rate < found < 1.3 * rate
+
+
+def rhythms(seconds, left_gain=1.0, right_gain=1.0):
+    """Mu and beta at C3 and C4, with an amplitude for each sample, on a background."""
+    data = noise(7, 128 * seconds)
+    for seed, (name, gain) in enumerate(
+        (("C3", left_gain), ("C4", right_gain)), start=1
+    ):
+        rhythm = mne.filter.filter_data(noise(128 * seconds, seed=seed), 128, 10, 25)
+        data[CAP.index(name)] += 4 * gain * rhythm
+    return make_raw(5e-6 * data, CAP, 128)
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_a_long_task_is_not_unlearnt_nor_is_a_long_rest(calibrated, fitted):
+    seconds = np.arange(128 * 460) // 128
+    task = (seconds >= 300) & (seconds < 390)
+    raw = rhythms(460, np.where(task, 0.4, 1), np.where(task, 0.8, 1))
+    labels = (fitted if calibrated else mi.CommandDecoder()).predict(raw)
+    assert np.mean(labels[(seconds >= 370) & task] == "right") > 0.9
+    for quiet in ((seconds >= 200) & (seconds < 300), seconds >= 395):
+        assert np.mean(labels[quiet] == "rest") > 0.85
+
+
+def test_slow_drift_is_followed():
+    raw = rhythms(900, np.geomspace(1, 0.5, 128 * 900))
+    assert np.mean(mi.CommandDecoder().predict(raw)[-128 * 200 :] == "rest") > 0.75
+
+
+def test_any_classes_cues_without_duration_and_swapped_hands():
+    train, test = simulate(0, 30), simulate(1)
+    train.annotations.set_durations(0.0)
+    numbers = mi.CommandDecoder().fit(train, {"left": 7, "right": 3})
+    assert numbers.classes_.tolist() == [0, 3, 7]
+    assert (
+        mi.score_commands(
+            numbers.detect(test), test, labels={"left": 7, "right": 3}
+        ).right
+        > 0.6
+    )
+    swap = {"left": "right", "right": "left"}
+    with pytest.warns(RuntimeWarning, match="may be swapped"):
+        swapped = mi.CommandDecoder().fit(train, swap)
+    assert mi.score_commands(swapped.detect(test), test, labels=swap).right > 0.6
+    one = mi.CommandDecoder().fit(train, {"left": "go", "right": "go"})
+    assert one.predict_proba(test).shape == (test.n_times, 2)
+
+
+def test_probabilities_follow_the_order_of_classes():
+    raw = simulate(0, 4)
+    usual = mi.CommandDecoder().predict_proba(raw)
+    assert_close(
+        mi.CommandDecoder(classes=("right", "left")).predict_proba(raw),
+        usual[:, [0, 2, 1]],
+    )
+    named = mi.CommandDecoder(classes={"left": "up", "right": "down"})
+    assert {*named.predict(raw)} == {"rest", "up", "down"}
+
+
+def test_eyes_and_muscles_do_not_reach_it_without_calibration():
+    raw = simulate(0, 4)
+    bursts = (
+        1e-4
+        * np.sin(raw.times / 3) ** 2
+        * (tone(1, 128, 99) + tone(58, 128, 99))[: raw.n_times]
+    )
+    spoilt = raw.copy().apply_function(lambda x: x + bursts, "F3")
+    assert_close(*(mi.CommandDecoder().predict_proba(r) for r in (spoilt, raw)), 0.1)
+
+
+def test_a_saved_model_is_the_same_on_other_names_rates_and_units(fitted, tmp_path):
+    fitted.save(path := tmp_path / "me.npz")
+    with pytest.raises(FileExistsError):
+        fitted.save(path)
+    saved, test = mi.read_decoder(path), simulate(2, 6)
+    expected = fitted.predict_proba(test)
+    np.testing.assert_array_equal(saved.predict_proba(test), expected)
+    assert saved.get_params() == fitted.get_params()
+    assert saved.held_out_.confusion.equals(fitted.held_out_.confusion)
+    other = with_data(test, 1e6 * test.get_data()).rename_channels({"C3": "EEG C3-Ref"})
+    assert_close(
+        saved.predict_proba(other.reorder_channels(other.ch_names[::-1])),
+        expected,
+        1e-6,
+    )
+    faster = saved.predict_proba(test.copy().resample(256))[::2]
+    assert np.corrcoef(faster[:, 1], expected[:, 1])[0, 1] > 0.97
+    with pytest.raises(ValueError, match="fitted up to 45 Hz"):
+        saved.detect(test.copy().resample(80))
+    mi.CommandDecoder(threshold=0.7).save(path, overwrite=True)
+    assert mi.read_decoder(path).threshold == 0.7
+
+
+def test_a_model_file_that_does_not_hold_together(fitted, tmp_path):
+    fitted.save(path := tmp_path / "me.npz")
+    arrays = dict(np.load(path))
+    header = json.loads(str(arrays["header"]))
+    for change in (
+        {"coef": arrays["coef"][:2]},
+        {"centres": np.nan * arrays["centres"]},
+        {"header": json.dumps(header | {"parameters": {"what": 1}})},
+        {
+            "header": json.dumps(
+                header | {"fitted": header["fitted"] | {"threshold_": 7}}
+            )
+        },
+    ):
+        np.savez(path, **arrays | change)
+        with pytest.raises(ValueError, match="is damaged"):
+            mi.read_decoder(path)
+    mi.read_population().save(path, overwrite=True)
+    with pytest.raises(ValueError, match="is not a decoder"):
+        mi.read_decoder(path)
+
+
+def test_the_threshold_table_agrees_with_scoring_at_that_threshold():
+    raw = simulate(3, effect=0.4)
+    table = mi.score_thresholds(mi.CommandDecoder(), raw)
+    for level, row in table.iloc[[3, 12]].iterrows():
+        scores = mi.score_commands(mi.CommandDecoder(threshold=level).detect(raw), raw)
+        for name in ("right", "wrong", "false_alarms_per_minute"):
+            assert row[name] == pytest.approx(scores[name])
+    line = mi.plot_thresholds(table).axes[0].lines[0]
+    np.testing.assert_array_equal(line.get_ydata(), 100 * table["right"])
