@@ -3,107 +3,81 @@
 python benchmarks/accuracy.py [--subjects 1 2 3] [--scheduler tcp://HOST:8786]
 
 People run in parallel through joblib; with --scheduler, on that Dask cluster, whose
-workers need the package and this folder on their path.
+workers need the package and the recordings.
 """
 
 import argparse
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack
 
 import mne
-import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed, parallel_config
-from pyriemann.estimation import Covariances
-from pyriemann.tangentspace import TangentSpace
-from recordings import CAP, CAPS, GROUPS, task_trials
+from joblib import parallel_config
+from recordings import CAPS, EXECUTED, GROUPS, IMAGINED, read_run
 from scipy import stats
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
-from sklearn.pipeline import Pipeline, make_pipeline, make_union
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import mne_motorimagery as mi
+from mne_motorimagery.study._names import SHORT_NAMES
 
-TASKS = ("left v right", "imagery v rest", "executed v imagined")
-# The test data hold the executed runs of these people only.
-WITH_EXECUTED = range(1, 5)
-OURS, PEER = "MotorImageryClassifier", "tangent space"
-PEERS = (PEER, "CSP + LDA")
-
-
-def linear(*steps: object) -> Pipeline:
-    """Put a scaler and a logistic regression after some steps."""
-    return make_pipeline(*steps, StandardScaler(), LogisticRegression(C=0.1))
+TASKS = {
+    "left v right": {"T1": "left", "T2": "right"},
+    "imagery v rest": {"T0": "rest", "T1": "imagery", "T2": "imagery"},
+    "executed v imagined": ["executed", "imagined"],
+}
+OURS, PEER = SHORT_NAMES["classifier"], SHORT_NAMES["tangent"]
 
 
-def quarter_means(courses: np.ndarray) -> np.ndarray:
-    """Average time courses over each quarter of the trial."""
-    return np.hstack([part.mean(-1) for part in np.array_split(courses, 4, axis=-1)])
-
-
-def pipelines(sfreq: float) -> dict[str, object]:
-    """Return the pipelines by name."""
-    power, dfa = mi.MorletBandPower(sfreq=sfreq), mi.DFAExponent(sfreq=sfreq)
-    images = mi.MultisetCodeImage(sfreq=sfreq)
-    alpha = mi.MorletBandPower(bands={"alpha": (8, 12)}, average=False, sfreq=sfreq)
-    trend = mi.EMDTrend(mode=2, output="trend")
+def methods() -> dict[str, object]:
+    """Return the built-in methods and some more, by name."""
     families = ("covariance", "power", "dfa")
+    built_in = "power skeleton emd dfa codes union classifier csp tangent"
     return {
-        "band power": linear(power),
-        "skeleton": linear(mi.WaveletSkeleton(sfreq=sfreq)),
-        "EMD trend": linear(alpha, trend, FunctionTransformer(quarter_means)),
-        "DFA": linear(dfa),
-        "code images": linear(images),
-        "CodeImageClassifier": mi.CodeImageClassifier(sfreq=sfreq),
-        "band power + DFA + code images": linear(make_union(power, dfa, images)),
-        "CSP + LDA": make_pipeline(mne.decoding.CSP(6), LinearDiscriminantAnalysis()),
-        PEER: make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression()),
-        OURS: mi.MotorImageryClassifier(sfreq=sfreq),
+        **{SHORT_NAMES[name]: name for name in built_in.split()},
+        "CodeImageClassifier": mi.CodeImageClassifier(),
         **{
             f"{OURS} without {left_out}": mi.MotorImageryClassifier(
-                features=[f for f in families if f != left_out], sfreq=sfreq
+                features=[f for f in families if f != left_out]
             )
             for left_out in families
         },
     }
 
 
-def score_person(subject: int, cap: str, names: list[str] | None = None) -> list[dict]:
-    """Leave one run out, for each task and pipeline."""
-    channels = CAPS.get(cap, "eeg")
-    rows = []
-    for task in TASKS[: 2 + (subject in WITH_EXECUTED and channels == CAP)]:
-        broad, y, folds = task_trials(subject, task, channels=channels)
-        narrow = task_trials(subject, task, channels=channels, band=(8, 32))[0]
-        for name, model in pipelines(broad.info["sfreq"]).items():
-            if names is None or name in names:
-                X = (narrow if name in PEERS else broad).get_data()
-                with mne.use_log_level("error"), warnings.catch_warnings():
-                    # With a single mode, the residue is that same trend.
-                    warnings.filterwarnings("ignore", ".*fewer than 2 modes")
-                    scores = cross_val_score(
-                        model, X, y, groups=folds, cv=LeaveOneGroupOut(),
-                        scoring="roc_auc", error_score="raise",
-                    )  # fmt: skip
-                row = {"cap": cap, "task": task, "pipeline": name, "subject": subject}
-                rows.append(row | {"auc": scores.mean()})
-    return rows
+def sessions(subject: int, task: str, channels: list[str] | str) -> dict[str, list]:
+    """Group a person's runs by fold: an executed run goes with the next imagined."""
+    out: dict[str, list] = {}
+    for run in IMAGINED + (EXECUTED if task == "executed v imagined" else ()):
+        raw = read_run(subject, run, channels, preload=False)
+        if task == "executed v imagined":
+            kind = "executed" if run in EXECUTED else "imagined"
+            raw.annotations.rename({"T1": kind, "T2": kind})
+        out.setdefault(str((run + 1) // 4), []).append(raw)
+    return out
 
 
 def run(
-    jobs: list[tuple], scheduler: str | None = None, n_jobs: int = -1
+    subjects: Sequence[int],
+    cap: str,
+    task: str,
+    names: list[str] | None = None,
+    n_jobs: int = -1,
 ) -> pd.DataFrame:
-    """Call `score_person` with each set of arguments, here or on a Dask cluster."""
-    with ExitStack() as stack:
-        if scheduler:
-            from dask.distributed import Client
-
-            stack.enter_context(Client(scheduler))
-            stack.enter_context(parallel_config(backend="dask"))
-        parts = Parallel(n_jobs)(delayed(score_person)(*job) for job in jobs)
-    return pd.DataFrame([row for part in parts for row in part])
+    """Return each person's mean ROC-AUC with each method."""
+    with mne.use_log_level("error"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(as bad|as one person's)")
+        study = mi.evaluate(
+            {f"S{s:03}": sessions(s, task, CAPS.get(cap, "eeg")) for s in subjects},
+            events=TASKS[task],
+            methods={n: m for n, m in methods().items() if names is None or n in names},
+            hold_out="sessions",
+            n_jobs=n_jobs,
+        )
+    means = study.scores.groupby(["subject", "method"], sort=False)["roc_auc"].mean()
+    table = means.reset_index().set_axis(["subject", "pipeline", "auc"], axis=1)
+    return table.assign(
+        subject=table["subject"].str[1:].astype(int), cap=cap, task=task
+    )
 
 
 def paired(differences: pd.Series) -> str:
@@ -123,7 +97,7 @@ def report(table: pd.DataFrame) -> None:
         print(f"\n{task}, {cap}: ROC-AUC, chance 0.5")
         shown = auc.round(2).assign(mean=auc.mean(axis=1).round(3), v_tangent=gains)
         print(shown.to_string())
-    for cap, part in table[table["task"].isin(TASKS[:2])].groupby("cap", sort=False):
+    for cap, part in table[table["task"].isin([*TASKS][:2])].groupby("cap", sort=False):
         auc = part.pivot_table("auc", "subject", "pipeline")
         print(f"\n{OURS}, mean of the first two tasks, {cap}")
         for group, people in GROUPS.items():
@@ -140,10 +114,17 @@ def main() -> None:
     parser.add_argument("--scheduler", help="address of a Dask scheduler")
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
-    jobs = [(subject, "19 channels") for subject in args.subjects]
-    for cap in ("without Fp1, Fp2, F7, F8", "64 channels"):
-        jobs += [(subject, cap, [PEER, OURS]) for subject in args.subjects]
-    report(run(jobs, args.scheduler, args.n_jobs))
+    with ExitStack() as stack:
+        if args.scheduler:
+            from dask.distributed import Client
+
+            stack.enter_context(Client(args.scheduler))
+            stack.enter_context(parallel_config(backend="dask"))
+        parts = [run(args.subjects, "19 channels", t, None, args.n_jobs) for t in TASKS]
+        for cap in ("without Fp1, Fp2, F7, F8", "64 channels"):
+            for task in [*TASKS][:2]:
+                parts.append(run(args.subjects, cap, task, [PEER, OURS], args.n_jobs))
+    report(pd.concat(parts))
 
 
 if __name__ == "__main__":

@@ -29,13 +29,16 @@ def data_folder() -> Path | None:
     return Path(folder) if folder else None
 
 
-def read_run(subject: int, run: int, channels: list[str] = CAP) -> mne.io.BaseRaw:
+def read_run(
+    subject: int, run: int, channels: list[str] = CAP, preload: bool = True
+) -> mne.io.BaseRaw:
     """Read one PhysioNet run, unfiltered. MNE downloads it if it is not there."""
     (path,) = mne.datasets.eegbci.load_data(
         subject, [run], path=data_folder(), update_path=False, verbose="error"
     )
     raw = mi.standardize_montage(mne.io.read_raw(path, verbose="error"), copy=False)
-    return raw.pick(channels).load_data(verbose=False)
+    raw.pick(channels)
+    return raw.load_data(verbose=False) if preload else raw
 
 
 def read_trials(
@@ -65,16 +68,11 @@ def task_trials(
     subject: int, task: str, **options: object
 ) -> tuple[mne.BaseEpochs, np.ndarray, np.ndarray]:
     """Return a task's trials, their classes, and the fold that holds each out."""
-    both = task == "executed v imagined"
-    epochs = read_trials(subject, IMAGINED + EXECUTED * both, **options)
-    if task != "imagery v rest":
+    epochs = read_trials(subject, IMAGINED, **options)
+    if task == "left v right":
         epochs = epochs[["T1", "T2"]]
-    codes, runs = epochs.events[:, 2], epochs.metadata["run"].to_numpy()
-    if both:
-        classes = np.isin(runs, EXECUTED)
-    else:
-        classes = codes > (0 if task == "imagery v rest" else 1)
-    return epochs, classes.astype(int), (runs + 1) // 4
+    classes = epochs.events[:, 2] > (1 if task == "left v right" else 0)
+    return epochs, classes.astype(int), epochs.metadata["run"].to_numpy()
 
 
 def lab_runs(lab: str) -> list[mne.io.BaseRaw | mne.BaseEpochs]:

@@ -27,6 +27,7 @@ from .detection._thresholds import score_thresholds as score_thresholds
 from .features._band_power import MorletBandPower as MorletBandPower
 from .features._code_images import MultisetCodeImage as MultisetCodeImage
 from .features._dfa import DFAExponent as DFAExponent
+from .features._erds import compute_erds as compute_erds
 from .features._skeleton import Skeleton as Skeleton
 from .features._skeleton import WaveletSkeleton as WaveletSkeleton
 from .features._skeleton import compute_skeleton as compute_skeleton
@@ -35,8 +36,11 @@ from .io._recording import read_recording as read_recording
 from .preprocessing._emd import EMDTrend as EMDTrend
 from .preprocessing._eog import EOGGramSchmidt as EOGGramSchmidt
 from .preprocessing._eog_stream import EOGStream as EOGStream
+from .study._evaluate import evaluate as evaluate
+from .study._result import Study as Study
 from .viz._conditions import plot_code_images as plot_code_images
 from .viz._conditions import plot_dfa as plot_dfa
+from .viz._erds import plot_erds as plot_erds
 from .viz._scalp import plot_scalp_map as plot_scalp_map
 from .viz._scalp import plot_tfr_change as plot_tfr_change
 from .viz._thresholds import plot_thresholds as plot_thresholds

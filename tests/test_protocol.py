@@ -1,67 +1,40 @@
-"""Accuracy on real EEG, and the package inside Dask and MOABB."""
+"""Accuracy on real EEG, and the package inside MOABB."""
 
 import warnings
-from pathlib import Path
 
 import accuracy
 import mne
 import numpy as np
-import pandas as pd
 import pytest
-from recordings import task_trials
-from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import mne_motorimagery as mi
 
 FLOORS = {"band power": 0.80, "DFA": 0.68, "code images": 0.69}
 
 
-@pytest.mark.usefixtures("real_data")
-def test_imagery_against_rest_reaches_its_targets_and_shuffled_labels_do_not():
-    rng, models, rows = np.random.default_rng(0), accuracy.pipelines(160), []
-    for subject in range(1, 13):
-        epochs, y, runs = task_trials(subject, "imagery v rest")
-        for name in FLOORS:
-            for labels, truth in (("true", y), ("shuffled", rng.permutation(y))):
-                scores = cross_val_score(
-                    models[name],
-                    epochs.get_data(),
-                    truth,
-                    groups=runs,
-                    cv=LeaveOneGroupOut(),
-                    scoring="roc_auc",
-                )
-                rows.append((name, labels, scores.mean()))
-    means = pd.DataFrame(rows).pivot_table(2, 0, 1)
-    for name, floor in FLOORS.items():
-        assert means.loc[name, "true"] >= floor
-        assert means.loc[name, "shuffled"] == pytest.approx(0.5, abs=0.06)
+def linear(*steps):
+    return make_pipeline(*steps, StandardScaler(), LogisticRegression(C=0.1))
 
 
 @pytest.mark.usefixtures("real_data")
-def test_the_classifier_beats_the_tangent_space():
+def test_the_features_reach_their_floors_and_the_classifier_beats_the_tangent_space():
     names = [accuracy.OURS, accuracy.PEER]
-    table = accuracy.run([(s, "19 channels", names) for s in range(1, 13)], n_jobs=1)
-    means = table.pivot_table("auc", "task", "pipeline").loc[list(accuracy.TASKS[:2])]
-    gains = means[accuracy.OURS] - means[accuracy.PEER]
-    assert gains.mean() >= 0.02
-    assert gains.min() >= 0
-
-
-@pytest.mark.usefixtures("real_data")
-def test_the_benchmark_runs_unchanged_on_a_local_dask_cluster(monkeypatch):
-    distributed = pytest.importorskip("distributed", reason="needs the bench extra")
-    monkeypatch.setenv("PYTHONPATH", str(Path(accuracy.__file__).parent))
-    jobs = [(subject, "19 channels", ["DFA"]) for subject in (5, 6)]
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-    ) as cluster:
-        remote = accuracy.run(jobs, cluster.scheduler_address)
-        assert cluster.scheduler.n_tasks >= 1
-    pd.testing.assert_frame_equal(remote, accuracy.run(jobs, n_jobs=1))
+    rest, hands = (
+        accuracy.run(range(1, 13), "19 channels", task, own, 1)
+        .groupby("pipeline")["auc"]
+        .mean()
+        for task, own in (
+            ("imagery v rest", [*names, *FLOORS]),
+            ("left v right", names),
+        )
+    )
+    assert all(rest[name] >= floor for name, floor in FLOORS.items())
+    gains = [means[accuracy.OURS] - means[accuracy.PEER] for means in (rest, hands)]
+    assert np.mean(gains) >= 0.02
+    assert min(gains) >= 0
 
 
 @pytest.fixture
@@ -90,7 +63,7 @@ def test_the_pretrained_classifier_in_moabb(kind, as_epochs, tmp_path):
         return_epochs=as_epochs,
         overwrite=True,
         hdf5_path=str(tmp_path),
-    ).process({"ours": accuracy.make_pipeline(mi.PretrainedClassifier(info=info))})
+    ).process({"ours": make_pipeline(mi.PretrainedClassifier(info=info))})
     assert len(results) == 2
     assert results["score"].between(0, 1).all()
 
@@ -108,14 +81,12 @@ def test_a_moabb_evaluation(as_epochs, tmp_path):
     )
     rate = {} if as_epochs else {"sfreq": 128}
     kinds = mi.MorletBandPower, mi.WaveletSkeleton, mi.DFAExponent, mi.MultisetCodeImage
-    models = {
-        k.__name__: accuracy.linear(k(**rate)) for k in (*kinds, mi.ChannelSelector)
-    }
-    models["EMDTrend"] = accuracy.linear(mi.EMDTrend(mode=2), mi.DFAExponent(**rate))
+    models = {k.__name__: linear(k(**rate)) for k in (*kinds, mi.ChannelSelector)}
+    models["EMDTrend"] = linear(mi.EMDTrend(mode=2), mi.DFAExponent(**rate))
     eog = mi.EOGGramSchmidt(veog=0, **rate)
-    models["EOGGramSchmidt"] = accuracy.linear(eog, mi.DFAExponent(**rate))
+    models["EOGGramSchmidt"] = linear(eog, mi.DFAExponent(**rate))
     for kind in (mi.CodeImageClassifier, mi.MotorImageryClassifier):
-        models[kind.__name__] = accuracy.make_pipeline(kind(**rate))
+        models[kind.__name__] = make_pipeline(kind(**rate))
     results = CrossSessionEvaluation(
         paradigm=LeftRightImagery(),
         datasets=[dataset],

@@ -1,12 +1,18 @@
 """Trials of several conditions, however they are given."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import mne
 import numpy as np
 
 from ..dsp._common import Array
 from .signals import Signals
+
+
+def events_by_code(parts: Sequence[mne.BaseEpochs]) -> dict[int, str]:
+    """Name the event codes in rising order; MNE leaves the order of names to chance."""
+    return dict(sorted((code, n) for e in parts for n, code in e.event_id.items()))
 
 
 def pool_conditions(conditions: Any, y: Any = None) -> tuple[Any, Array, list[Any]]:
@@ -31,6 +37,6 @@ def pool_conditions(conditions: Any, y: Any = None) -> tuple[Any, Array, list[An
     parts_given = Signals(conditions).epochs
     if not parts_given:
         raise ValueError("Only Epochs name their conditions. Give y, or a mapping.")
-    event_names = {code: n for e in parts_given for n, code in e.event_id.items()}
+    event_names = events_by_code(parts_given)
     found = [event_names[code] for e in parts_given for code in e.events[:, 2]]
     return parts_given, np.array(found), [n for n in event_names.values() if n in found]

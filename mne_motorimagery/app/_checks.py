@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..study._names import built_in
 from ._files import check_files
 
 
@@ -36,7 +37,13 @@ def _check_analysis(args: Namespace) -> None:
         )
     if args.out.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"--out {args.out} is not a web page. End its name in .html.")
-    outputs = [path for path in (args.out, args.json) if path]
+    outputs = [path for path in (args.out, args.json, args.csv) if path]
+    for name in args.methods or ():
+        built_in(name)
+    if getattr(args, "n_jobs", None) == 0:
+        raise ValueError(
+            "--n-jobs 0 has no meaning. Give a count, or -1 for all cores."
+        )
     check_files(getattr(args, "files", []), outputs, args.overwrite)
 
 

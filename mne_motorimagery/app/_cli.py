@@ -13,6 +13,7 @@ import mne
 
 import mne_motorimagery as mi
 
+from ..study._names import SHORT_NAMES
 from ._checks import check_arguments
 from ._console import tell
 
@@ -25,12 +26,20 @@ _MODULES = {
 }
 
 
+class _Teller(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status."""
     args = _parser().parse_args(argv)
     logger = logging.getLogger("mne")
     # MNE would repeat its warnings on standard output, which is for results.
     was_disabled, logger.disabled = logger.disabled, True
+    progress, handler = logging.getLogger("mne_motorimagery"), _Teller()
+    progress.addHandler(handler)
+    progress.setLevel(logging.INFO)
     try:
         check_arguments(args)
         with warnings.catch_warnings(), mne.use_log_level("warning"):
@@ -48,6 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         logger.disabled = was_disabled
+        progress.removeHandler(handler)
+        progress.setLevel(logging.NOTSET)
     return 0
 
 
@@ -63,7 +74,9 @@ def _parser() -> argparse.ArgumentParser:
             name, help=text, description=text, allow_abbrev=False
         )
 
-    analyze = command("analyze", "cross-validate the methods on your recordings")
+    analyze = command(
+        "analyze", "score the methods on one person, or on a folder a person"
+    )
     train = command("train", "calibrate a decoder of commands to you, and save it")
     for sub in (analyze, train):
         sub.add_argument(
@@ -71,7 +84,7 @@ def _parser() -> argparse.ArgumentParser:
             nargs="+",
             type=Path,
             metavar="FILE",
-            help="recordings, or a folder",
+            help="one person's recordings, or a folder of them",
         )
         sub.add_argument(
             "--events",
@@ -90,7 +103,38 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "--out", type=Path, default="report.html", help="default: report.html"
         )
-        sub.add_argument("--json", type=Path, help="also write the scores to this file")
+        sub.add_argument(
+            "--json", type=Path, help="also write all findings to this file"
+        )
+        sub.add_argument(
+            "--csv", type=Path, help="also write each fold's scores to this file"
+        )
+        sub.add_argument(
+            "--methods",
+            nargs="+",
+            action="extend",
+            metavar="NAME",
+            help=f"some of: {', '.join(SHORT_NAMES)} (default: all)",
+        )
+        sub.add_argument(
+            "--eog",
+            choices=["adaptive", "published", "none"],
+            default="adaptive",
+            help="how to remove eye artifacts where there is EOG (default: adaptive)",
+        )
+    analyze.add_argument(
+        "--hold-out",
+        choices=["runs", "sessions", "people"],
+        default="runs",
+        help="what each fold leaves out (default: runs)",
+    )
+    analyze.add_argument(
+        "--n-jobs",
+        type=int,
+        default=-1,
+        metavar="N",
+        help="people or methods to work on at once (default: -1, a core each)",
+    )
 
     detect = command(
         "detect", "write a recording's episodes or commands as annotations"

@@ -27,8 +27,8 @@ _ROWS = {
 def train(args: Namespace) -> None:
     """Fit a CommandDecoder, print its held-out scores, and save it."""
     account = Account()
-    runs = read_runs(
-        args.files, Request(**reading_options(args), events=args.events), account
+    runs, _ = read_runs(
+        {"": args.files}, Request(**reading_options(args), events=args.events), account
     )
     for name, data in runs.items():
         if not isinstance(data, mne.io.BaseRaw):

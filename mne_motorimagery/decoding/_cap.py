@@ -40,6 +40,11 @@ def leads_of(info: mne.Info) -> list[Lead]:
     return [tuple(site for site in lead if site in site_directions()) for lead in leads]
 
 
+def is_on_rim(site: str) -> bool:
+    """Tell whether an electrode is on the forehead or a temple."""
+    return bool(_RIM.fullmatch(site))
+
+
 def choose_cap(
     info: mne.Info | None, picks: list[int], known: list[str], *, with_rim: bool
 ) -> Cap:
@@ -55,7 +60,7 @@ def choose_cap(
         for k in picks
         if leads[k]
         and _are_covered(leads[k], known)
-        and (with_rim or not any(map(_RIM.fullmatch, leads[k])))
+        and (with_rim or not any(map(is_on_rim, leads[k])))
     ]
     is_motor = [
         region_of(site) == "central" and not site.endswith("z")

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import mne
 import numpy as np
@@ -22,6 +23,7 @@ from . import _cap
 LOWEST_RATE = 64
 SHORTEST_SECONDS = 0.5
 _SHIPPED = Path(__file__).with_name("physionet.npz")
+_LATEST: WeakKeyDictionary[Any, tuple[Any, Array]] = WeakKeyDictionary()
 _SIDES = {"left": "right", "right": "left"}
 
 
@@ -246,6 +248,23 @@ def person_patterns(
 
     A group is the population's classes that count as one.
     """
+    key = leads, groups, bool(averaged)
+    # Cross-validation asks for the same again and again.
+    latest = _LATEST.get(population)
+    if latest is None or latest[0] != key:
+        latest = _LATEST[population] = (
+            key,
+            _patterns(population, leads, groups, averaged),
+        )
+    return latest[1].copy()
+
+
+def _patterns(
+    population: Population,
+    leads: list[_cap.Lead],
+    groups: list[list[str]],
+    averaged: bool,
+) -> Array:
     size = len(population.ch_names)
     rows, columns = np.triu_indices(size)
     means = np.zeros((*population._means.shape[:3], size, size))

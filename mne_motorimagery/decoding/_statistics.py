@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 from sklearn.base import clone
 
-from .._inputs.conditions import pool_conditions
+from .._inputs.conditions import events_by_code, pool_conditions
 from .._inputs.estimator import (
     TrialEstimator,
 )
@@ -24,6 +24,7 @@ def compare_conditions(
     conditions: Data | Mapping[str, Data],
     y: Any = None,
     *,
+    people: Any = None,
     correction: str = "fdr",
     alpha: float = 0.01,
 ) -> pd.DataFrame:
@@ -43,6 +44,12 @@ def compare_conditions(
         together, labelled by ``y`` or else by their event names.
     y : array-like of shape (n_trials,) | None
         The condition of each trial.
+    people : array-like of shape (n_trials,) | str | True | None
+        For a cohort: each trial's person, or the column of the Epochs' metadata that
+        names them. True means that ``conditions`` is a dict of each person's Epochs.
+        Every person then counts once, with their median in each condition, in
+        Wilcoxon's paired test; ``U`` is the sum of the ranks of the positive
+        differences.
     correction : {"fdr", "bonferroni"}
         How p is corrected over the features of each pair; ``"fdr"`` is
         Benjamini-Hochberg.
@@ -71,7 +78,13 @@ def compare_conditions(
     """
     check_option("correction", correction, ("fdr", "bonferroni"))
     check_number("alpha", alpha, 0, 1, open=True)
-    trials, labels, order = pool_conditions(conditions, y)
+    if people is True:
+        trials, labels, people = _pool_people(conditions)
+        order = [*dict.fromkeys(events_by_code(trials).values())]
+        order = [name for name in order if name in labels]
+    else:
+        trials, labels, order = pool_conditions(conditions, y)
+        people = _people_of_trials(people, trials, len(labels))
     if len(order) < 2:
         raise ValueError(f"Got the condition(s) {order}. Give at least two.")
     step = clone(feature)
@@ -83,11 +96,15 @@ def compare_conditions(
         )
     names = _feature_names(step, values.shape[1])
     channels = Signals(trials, info=_info_in(step)).names
-    owners = [_channel_of(name, channels) for name in names]
+    owners = [channel_of(name, channels) for name in names]
     tables = []
     for first, second in combinations(order, 2):
-        a, b = values[labels == first], values[labels == second]
-        u, p, effect = mann_whitney(a, b)
+        if people is None:
+            a, b = values[labels == first], values[labels == second]
+            u, p, effect = mann_whitney(a, b)
+        else:
+            a, b = _paired_medians(values, people, labels == first, labels == second)
+            u, p, effect = _wilcoxon(a - b)
         corrected = (
             stats.false_discovery_control(p)
             if correction == "fdr"
@@ -117,6 +134,66 @@ def mann_whitney(a: Array, b: Array) -> tuple[Array, Array, Array]:
     return u, np.nan_to_num(p, nan=1.0), 2 * u / (len(a) * len(b)) - 1
 
 
+def _wilcoxon(differences: Array) -> tuple[Array, Array, Array]:
+    """Return each column's positive rank sum, two-sided p and rank-biserial r."""
+    rows = []
+    for column in differences.T:
+        if not len(moved := column[column != 0]):
+            rows.append((0.0, 1.0, 0.0))
+            continue
+        ranks = stats.rankdata(np.abs(moved))
+        above = ranks[moved > 0].sum()
+        rows.append((above, stats.wilcoxon(moved).pvalue, 2 * above / ranks.sum() - 1))
+    return tuple(np.transpose(rows))
+
+
+def _paired_medians(values: Array, people: Array, *conditions: Array) -> Array:
+    """Return conditions x people x features, for those who have both conditions."""
+    both = [
+        p
+        for p in np.unique(people)
+        if all(own[people == p].any() for own in conditions)
+    ]
+    if len(both) < 2:
+        raise ValueError(
+            "Pairing needs two or more people who each have both conditions."
+        )
+    return np.array(
+        [
+            [np.median(values[own & (people == p)], 0) for p in both]
+            for own in conditions
+        ]
+    )
+
+
+def _pool_people(cohort: Any) -> tuple[list[mne.BaseEpochs], Array, Array]:
+    if not isinstance(cohort, Mapping):
+        raise TypeError(
+            "With people=True, give a dict from each person to their Epochs."
+        )
+    pooled = [pool_conditions(epochs) for epochs in cohort.values()]
+    labels = [own for _, own, _ in pooled]
+    people = np.repeat(np.arange(len(labels)), [len(own) for own in labels])
+    return (
+        [part for parts, _, _ in pooled for part in parts],
+        np.concatenate(labels),
+        people,
+    )
+
+
+def _people_of_trials(people: Any, trials: Any, n_trials: int) -> Array | None:
+    if isinstance(people, str):
+        tables = [part.metadata for part in Signals(trials).epochs]
+        if not tables or any(table is None or people not in table for table in tables):
+            raise ValueError(f"The Epochs' metadata have no column {people!r}. Add it.")
+        people = np.concatenate([table[people] for table in tables])
+    if people is not None and np.shape(people) != (n_trials,):
+        raise ValueError(
+            f"people must name the person of each of the {n_trials} trials."
+        )
+    return None if people is None else np.asarray(people)
+
+
 def _feature_names(step: Any, count: int) -> list[str]:
     try:
         return list(step.get_feature_names_out())
@@ -130,7 +207,7 @@ def _info_in(step: Any) -> mne.Info | None:
     return next((s.info for s in steps if isinstance(s, TrialEstimator)), None)
 
 
-def _channel_of(feature: str, channels: list[str]) -> str | None:
+def channel_of(feature: str, channels: list[str]) -> str | None:
     """Find a feature's channel; a union puts ``step__`` in front of the name."""
     found = [name for name in channels if f"__{name}_" in f"__{feature}"]
     return max(found, key=len, default=None)

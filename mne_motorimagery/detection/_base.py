@@ -213,6 +213,7 @@ def open_raw(raw: Any, owner: object) -> Signals:
     if not isinstance(raw, BaseRaw):
         raise TypeError(
             f"{type(owner).__name__} takes a continuous Raw, not {type(raw).__name__}. "
-            "Wrap an array in mne.io.RawArray, or push it into stream(info)."
+            "Read a file with read_recording, wrap an array in mne.io.RawArray, or "
+            "push it into stream(info)."
         )
     return Signals(raw)

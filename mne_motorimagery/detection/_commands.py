@@ -11,7 +11,7 @@ from scipy.special import softmax
 from sklearn.utils import Tags
 
 from .._inputs.estimator import refitting
-from .._inputs.params import check_number
+from .._inputs.params import check_number, warn
 from .._inputs.picks import Picks, resolve_picks
 from .._inputs.signals import Signals
 from .._inputs.work import Verbose, progress
@@ -153,7 +153,8 @@ class CommandDecoder(ClassDecoder):
     def fit(self, raws: BaseRaw | Sequence[BaseRaw], labels: Labels = None) -> Self:
         """Calibrate to a person, and set the threshold. This is optional.
 
-        Recordings with no tasks are taken as rest, and set only the threshold.
+        Every call starts afresh. If no recording holds a task, they are taken as rest,
+        and give the population's commands a threshold.
 
         Parameters
         ----------
@@ -172,6 +173,12 @@ class CommandDecoder(ClassDecoder):
         """
         with refitting(self) as twin:
             twin._fit([open_raw(raw, self) for raw in as_list(raws)], labels)
+            if twin.coef_ is None and getattr(self, "coef_", None) is not None:
+                warn(
+                    "These recordings hold no tasks, so the earlier calibration is "
+                    "gone. To use rest as well, give it to fit together with the "
+                    "annotated runs."
+                )
         return self
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
@@ -197,6 +204,8 @@ class CommandDecoder(ClassDecoder):
         if level is None:
             level = getattr(self, "threshold_", self.threshold)
         on = check_number("threshold", level, 0, 1)
+        # Steps are rounded to samples, which must not change how many make a dwell.
+        step = tracking.STEP_SECONDS
         dwell = 1 + to_steps("dwell", self.dwell, step)
         return EpisodeRule(
             on, _RELEASE * on, dwell, to_steps("refractory", self.refractory, step)
@@ -224,7 +233,7 @@ class CommandDecoder(ClassDecoder):
         timeline = Timeline(raws, tasks, classes.tolist())
 
         def rule(level: float) -> EpisodeRule:
-            return self.episode_rule(_step(raws[0].info["sfreq"]), level)
+            return self.episode_rule(tracking.STEP_SECONDS, level)
 
         self.threshold_ = threshold_for(rate, rule, steps, timeline)
         self.held_out_ = timeline.score(
@@ -290,7 +299,8 @@ class CommandDecoder(ClassDecoder):
             if np.sum(np.diff(codes == code, prepend=False) & (codes == code)) < 2:
                 raise ValueError(
                     f"The class {name!r} occurs fewer than two times outside bad "
-                    "spans. Record more of it, or leave it out of labels."
+                    "spans. Record more of it or, if other events cut it short, name "
+                    "only the tasks in labels."
                 )
         names = {label: name for name, label in self._own_names().items()}
         meant = [
@@ -428,10 +438,6 @@ class _CommandScorer:
 
     def push(self, x: Array) -> Array:
         return self.probabilities(self.track(x))[:, 1:]
-
-
-def _step(sfreq: float) -> float:
-    return round(tracking.STEP_SECONDS * sfreq) / sfreq
 
 
 def _check_bands(bands: list[Band], sfreq: float) -> None:

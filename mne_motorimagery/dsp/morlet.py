@@ -141,8 +141,8 @@ def _magnitude(
         np.arange(first, last) * sfreq / n_fft, freq
     )
     # Shifting the band to zero changes only the phase; folding it decimates in time.
-    folded = np.zeros((len(spectrum), n_points), complex)
-    for start in range(0, last - first, n_points):
+    folded = band[:, :n_points]
+    for start in range(n_points, last - first, n_points):
         part = band[:, start : start + n_points]
         folded[:, : part.shape[1]] += part
-    return np.abs(fft.ifft(folded, norm="forward", overwrite_x=True))
+    return np.abs(fft.ifft(folded, n_points, norm="forward", overwrite_x=True))

@@ -44,7 +44,8 @@ class MorletBandPower(FeatureStep):
     average : bool
         If True, give the mean over time as trials x (channel, band). If False, give
         time courses, as ``misc`` channels such as ``C3_alpha`` that take the place of
-        all channels but a Raw's triggers.
+        all channels but a Raw's triggers. MNE's ``apply_baseline`` skips such channels
+        without a word, so for a change from baseline use :func:`compute_erds`.
     log : bool
         Whether to take the natural logarithm, last of all.
     regions : list of str | dict | None

@@ -14,6 +14,7 @@ from ._classes import Cue, names_in
 from ._runs import Account
 
 FEWEST_FOR_AVERAGE = 8
+EOG_METHODS = {"adaptive": "adaptive", "published": "sequential", "none": None}
 
 
 def join_trials(
@@ -56,7 +57,12 @@ def shared_channels(runs: dict[str, BaseRaw], account: Account) -> list[str]:
 
 
 def clean(
-    name: str, raw: BaseRaw, channels: list[str], sfreq: float, account: Account
+    name: str,
+    raw: BaseRaw,
+    channels: list[str],
+    sfreq: float,
+    method: str,
+    account: Account,
 ) -> tuple[BaseRaw, BaseRaw | None]:
     """Return the cleaned channels, and the signal before any eye-artifact removal."""
     eog = [raw.ch_names[k] for k in mne.pick_types(raw.info, eog=True)]
@@ -69,14 +75,15 @@ def clean(
     if out.info["sfreq"] != sfreq:
         account.steps.append(f"{name}: resampled to {sfreq:g} Hz.")
         out.resample(sfreq)
-    if not eog:
-        account.steps.append(f"{name}: no EOG channel, so eye artifacts were left in.")
+    if not eog or not (kind := EOG_METHODS[method]):
+        why = "as asked" if eog else "as there is no EOG channel"
+        account.steps.append(f"{name}: left eye artifacts in, {why}.")
         return out, None
-    remover = EOGGramSchmidt()
+    remover = EOGGramSchmidt(method=kind)
     cleaned = remover.fit_transform(out)
     used = " and ".join(" minus ".join(names) for names in remover.references_)
     account.steps.append(
-        f"{name}: removed eye artifacts (Gram-Schmidt, 3 s windows) with {used}."
+        f"{name}: removed eye artifacts ({method} Gram-Schmidt) with {used}."
     )
     return cleaned, out
 

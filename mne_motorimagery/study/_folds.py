@@ -16,27 +16,37 @@ _N_BLOCKS = 5
 
 
 class Fold(NamedTuple):
-    """The trials to learn from and the trials to score, by position."""
+    """The trials to learn from and to score, by position, and what is held out."""
 
     train: Array
     test: Array
+    name: str
 
 
 def make_folds(
-    labels: Array, groups: Array, onsets: Array, seconds: float, account: Account
+    labels: Array,
+    groups: Array,
+    onsets: Array,
+    seconds: float,
+    kind: str,
+    account: Account,
 ) -> tuple[list[Fold], str]:
     """Hold out each group, or each block of the only one; name the kind of fold."""
     order = np.arange(len(labels))
     if len(names := dict.fromkeys(groups.tolist())) > 1:
-        folds = [Fold(order[groups != name], order[groups == name]) for name in names]
-        kind = "whole files"
+        folds = [
+            Fold(order[groups != name], order[groups == name], name) for name in names
+        ]
     else:
         n_blocks = min(_N_BLOCKS, max(2, len(order) // (3 * len({*labels}))))
         folds, kind = [], "contiguous blocks"
-        for test in np.array_split(np.argsort(onsets, kind="stable"), n_blocks):
+        blocks = np.array_split(np.argsort(onsets, kind="stable"), n_blocks)
+        for k, test in enumerate(blocks, start=1):
             # A trial that shares samples with the block is not trained on.
             before, after = onsets[test[0]] - seconds, onsets[test[-1]] + seconds
-            folds.append(Fold(order[(onsets < before) | (onsets > after)], test))
+            folds.append(
+                Fold(order[(onsets < before) | (onsets > after)], test, f"block {k}")
+            )
     usable = [
         fold
         for fold in folds
@@ -84,7 +94,7 @@ def refuse_shared_trials(
         ((name, cuts),) = runs.items()
         for fold in folds:
             if repeats.count_repeats(
-                *(spectra(cuts, cuts.starts[part]) for part in fold)
+                *(spectra(cuts, cuts.starts[part]) for part in (fold.train, fold.test))
             ):
                 raise ValueError(
                     f"{name} repeats its own trials, which would put them in training "

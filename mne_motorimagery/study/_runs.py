@@ -1,7 +1,7 @@
 """One person's recordings, read and tidied."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -30,12 +30,22 @@ class Account:
 
 
 def read_runs(
-    sources: Sequence[Source], options: Request, account: Account
-) -> dict[str, Recording]:
-    """Read files and copy objects, by name. Among several, empty ones are skipped."""
-    items = [item for source in sources for item in _expanded(source)]
+    sessions: Mapping[str, Sequence[Source]], options: Request, account: Account
+) -> tuple[dict[str, Recording], dict[str, str]]:
+    """Read files and copy objects; return them and their sessions, by name.
+
+    Among several, empty ones are skipped.
+    """
+    pairs = [
+        (s, item)
+        for s, own in sessions.items()
+        for source in own
+        for item in _expanded(source)
+    ]
+    items = [item for _, item in pairs]
+    session_of = {name: s for name, (s, _) in zip(_names(items), pairs, strict=True)}
     runs: dict[str, Recording] = {}
-    for name, item in zip(_names(items), items, strict=True):
+    for name, item in zip(session_of, items, strict=True):
         request = replace(options, changes=[], problems=[])
         try:
             if isinstance(item, Path):
@@ -50,7 +60,7 @@ def read_runs(
             account.add(name, request)
     if not runs:
         raise ValueError("There is no recording with samples in it. Check the files.")
-    return runs
+    return runs, session_of
 
 
 def _tidy_copy(name: str, data: Recording, request: Request) -> Recording:

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from math import ceil
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -18,7 +20,7 @@ from ._classes import Cue, choose_classes, names_in, take_cues
 from ._folds import Cuts, Fold, make_folds, refuse_shared_trials, trial_onsets
 from ._runs import Account
 
-_SHORTEST_SECONDS = 0.5
+_SHORTEST_SECONDS, _BASELINE_SECONDS = 0.5, 2.0
 
 
 @dataclass
@@ -32,70 +34,155 @@ class Run:
 
 
 @dataclass
+class Protocol:
+    """How to clean, cut and hold out; the fields are those of `evaluate`."""
+
+    events: dict[str, str] | None
+    tmin: float = 0.5
+    tmax: float = 3.5
+    eog: str = "adaptive"
+    hold_out: str = "runs"
+
+
+@dataclass
 class Trials:
-    """A person's cleaned trials; ``narrow`` is the same from 8 to 32 Hz."""
+    """A person's cleaned trials; ``narrow`` is the same from 8 to 32 Hz.
+
+    ``around_cues`` are those that have a good baseline, from its start.
+    """
 
     runs: dict[str, Run]
     epochs: mne.BaseEpochs
     narrow: Array
     labels: Array
+    run_names: Array
     folds: list[Fold]
     fold_kind: str
+    around_cues: mne.BaseEpochs | None
     eog_example: tuple[BaseRaw, BaseRaw] | None
+
+
+class _Cut(NamedTuple):
+    """One run's trials."""
+
+    broad: Array
+    narrow: Array
+    labels: Array
+    onsets: Array
+    around_cues: Array
+    around_labels: Array
+    probes: Cuts
 
 
 def prepare(
     recordings: dict[str, Recording],
-    events: dict[str, str] | None,
-    tmin: float,
-    tmax: float,
+    session_of: dict[str, str],
+    protocol: Protocol,
     account: Account,
 ) -> Trials:
     """Clean tidied recordings, which are taken over, and cut trials and folds."""
-    classes = choose_classes(recordings, events, account)
+    classes = choose_classes(recordings, protocol.events, account)
     recordings = _with_something_to_score(recordings, classes, account)
     sfreq = min(data.info["sfreq"] for data in recordings.values())
-    tmin, tmax = _within_epochs(recordings, tmin, tmax, account)
+    tmin, tmax = _within_epochs(recordings, protocol.tmin, protocol.tmax, account)
+    earliest = max(getattr(data, "tmin", -np.inf) for data in recordings.values())
     runs = {n: _as_run(n, data, classes, sfreq) for n, data in recordings.items()}
     channels = _cleaning.shared_channels({n: r.raw for n, r in runs.items()}, account)
     account.steps.append("High-passed the EEG and any EOG at 1 Hz.")
     offsets = np.arange(round(tmin * sfreq), round(tmax * sfreq) + 1)
-    broad, narrow, labels, onsets, eog_example = {}, [], [], [], None
-    cuts = {}
+    wider = np.arange(
+        ceil(max(earliest, -_BASELINE_SECONDS) * sfreq), max(0, offsets[-1]) + 1
+    )
+    parts, eog_example = {}, None
     for name, run in runs.items():
-        raw, before = _cleaning.clean(name, run.raw, channels, sfreq, account)
+        raw, before = _cleaning.clean(
+            name, run.raw, channels, sfreq, protocol.eog, account
+        )
         if before is not None and eog_example is None:
-            eog_example = before, raw.copy()
+            end = min(10, raw.times[-1])
+            eog_example = before.crop(0, end), raw.copy().crop(0, end)
         raw.pick(channels)
-        scale = sfreq / run.raw.info["sfreq"]
-        samples = np.round([cue.start * scale for cue in run.cues]).astype(int)
-        kept = _whole(raw, samples + offsets[0], samples + offsets[-1] + 1)
-        if not kept.any():
+        if len(channels) >= _cleaning.FEWEST_FOR_AVERAGE:
+            raw.apply_function(lambda x: x - x.mean(axis=0), channel_wise=False)
+        if len((part := _cut(raw, run, offsets, wider)).labels):
+            parts[name] = part
+        else:
             account.warnings.append(f"Skipped {name}: it holds no whole trial.")
-            continue
-        windows = samples[kept, np.newaxis] + offsets
-        cuts[name] = Cuts(repeats.probes(raw.get_data()), windows[:, 0])
-        broad[name] = raw.get_data()[:, windows].swapaxes(0, 1)
-        passed = _cleaning.band_passed(raw, 8, min(32, 0.45 * sfreq))
-        narrow.append(passed[:, windows].swapaxes(0, 1))
-        labels += [cue.name for cue, keep in zip(run.cues, kept, strict=True) if keep]
-        onsets.append(run.onsets[kept])
-    _require_enough(labels, classes, runs, tmin, tmax)
-    data = [np.concatenate([*broad.values()]), np.concatenate(narrow)]
+    _require_enough(
+        [n for part in parts.values() for n in part.labels.tolist()],
+        classes,
+        runs,
+        tmin,
+        tmax,
+    )
     if len(channels) >= _cleaning.FEWEST_FOR_AVERAGE:
         account.steps.append("Took the average reference.")
-        for x in data:
-            x -= x.mean(axis=1, keepdims=True)
+
+    def joined(field: str) -> Array:
+        return np.concatenate([getattr(part, field) for part in parts.values()])
+
+    labels = joined("labels")
     _count_trials(len(labels), runs, tmin, tmax, account)
-    groups = np.repeat([*broad], [len(x) for x in broad.values()])
-    seconds = (len(offsets) - 0.5) / sfreq
-    folds, kind = make_folds(
-        np.array(labels), groups, np.hstack(onsets), seconds, account
+    groups = run_names = np.repeat(
+        [*parts], [len(part.labels) for part in parts.values()]
     )
-    refuse_shared_trials(cuts, folds, len(offsets), sfreq)
-    epochs = _as_epochs(data[0], raw.info, labels, classes, offsets[0] / sfreq)
-    scored = {name: runs[name] for name in broad}
-    return Trials(scored, epochs, data[1], np.array(labels), folds, kind, eog_example)
+    folds: list[Fold] = []
+    kind = "whole files"
+    if protocol.hold_out == "sessions":
+        groups, kind = (
+            np.array([session_of[name] for name in run_names]),
+            "whole sessions",
+        )
+        if len({*groups}) < 2:
+            raise ValueError(
+                "Holding out sessions needs two or more. Give a person's recordings as "
+                "a dict by session, or in a folder for each session."
+            )
+    if protocol.hold_out != "people":
+        seconds = (len(offsets) - 0.5) / sfreq
+        folds, kind = make_folds(
+            labels, groups, joined("onsets"), seconds, kind, account
+        )
+    refuse_shared_trials(
+        {n: part.probes for n, part in parts.items()}, folds, len(offsets), sfreq
+    )
+    around_cues = None
+    if wider[0] <= -_SHORTEST_SECONDS * sfreq and len(own := joined("around_labels")):
+        around_cues = as_epochs(
+            joined("around_cues"), raw.info, sfreq, own, wider[0] / sfreq
+        )
+    return Trials(
+        {name: runs[name] for name in parts},
+        as_epochs(joined("broad"), raw.info, sfreq, labels, offsets[0] / sfreq),
+        joined("narrow"),
+        labels,
+        run_names,
+        folds,
+        kind,
+        around_cues,
+        eog_example,
+    )
+
+
+def _cut(raw: BaseRaw, run: Run, offsets: Array, wider: Array) -> _Cut:
+    """Cut a run's whole trials from its cleaned signal."""
+    sfreq, data = raw.info["sfreq"], raw.get_data()
+    scale = sfreq / run.raw.info["sfreq"]
+    cues = np.round([cue.start * scale for cue in run.cues]).astype(int)
+    labels = np.array([cue.name for cue in run.cues])
+    kept = _whole(raw, cues + offsets[0], cues + offsets[-1] + 1)
+    with_baseline = kept & _whole(raw, cues + wider[0], cues + wider[-1] + 1)
+    windows = cues[kept, np.newaxis] + offsets
+    passed = _cleaning.band_passed(raw, 8, min(32, 0.45 * sfreq))
+    return _Cut(
+        data[:, windows].swapaxes(0, 1),
+        passed[:, windows].swapaxes(0, 1),
+        labels[kept],
+        run.onsets[kept],
+        data[:, cues[with_baseline, np.newaxis] + wider].swapaxes(0, 1),
+        labels[with_baseline],
+        Cuts(repeats.probes(data), windows[:, 0]),
+    )
 
 
 def _with_something_to_score(
@@ -121,7 +208,7 @@ def _within_epochs(
     """Shorten the trial to what files of trials hold."""
     for name, data in recordings.items():
         if isinstance(data, BaseRaw):
-            if tmax - tmin > data.times[-1] and len(recordings) == 1:
+            if tmax - tmin > data.n_times / data.info["sfreq"] and len(recordings) == 1:
                 raise ValueError(
                     f"{name} is shorter than one trial. Check tmin and tmax."
                 )
@@ -221,18 +308,18 @@ def _count_trials(
         )
 
 
-def _as_epochs(
-    data: Array,
-    source: mne.Info,
-    labels: list[str],
-    classes: dict[str, str],
-    tmin: float,
+def as_epochs(
+    data: Array, source: mne.Info, sfreq: float, labels: Array, tmin: float
 ) -> mne.BaseEpochs:
-    info = mne.create_info(source.ch_names, source["sfreq"], "eeg")
+    """Wrap trials, keeping of their source only the channels' names and positions."""
+    info = mne.create_info(source.ch_names, sfreq, "eeg")
     for channel, known in zip(info["chs"], source["chs"], strict=True):
         channel["loc"] = known["loc"].copy()
-    codes = {name: k for k, name in enumerate(dict.fromkeys(classes.values()), 1)}
-    events = np.zeros((len(labels), 3), int)
-    events[:, 0] = np.arange(len(labels)) * data.shape[-1]
-    events[:, 2] = [codes[name] for name in labels]
-    return mne.EpochsArray(data, info, events, tmin, codes)
+    classes, codes = np.unique(labels, return_inverse=True)
+    events = np.column_stack(
+        [np.arange(len(codes)) * data.shape[-1], 0 * codes, codes + 1]
+    )
+    ids = {name: k for k, name in enumerate(classes.tolist(), start=1)}
+    return mne.EpochsArray(
+        np.ascontiguousarray(data), info, events, tmin, ids, verbose=False
+    )

@@ -12,6 +12,7 @@ from .._inputs.docs import fill_doc
 from .._inputs.picks import Picks, match_names, resolve_picks
 from .._inputs.signals import Signals
 from ..channels._montage import info_of
+from ..decoding._statistics import channel_of
 from ..dsp import morlet
 from ..dsp._common import Array
 from ..features._skeleton import check_freqs
@@ -38,9 +39,11 @@ def plot_scalp_map(
     Parameters
     ----------
     values : array-like | dict | pandas.Series | pandas.DataFrame
-        One value for each good EEG channel of ``info``, or values by channel name, or
-        rows of a :func:`compare_conditions` table with each channel once, whose effect
-        sizes and significance are drawn.
+        One value for each good EEG channel of ``info``, or values by channel name.
+        Feature names such as ``C3_alpha`` give a map for each feature, and a dict of
+        maps gives one for each key, all on one scale. Or rows of a
+        :func:`compare_conditions` table with each channel once, whose effect sizes and
+        significance are drawn.
     info : mne.Info
         The positions. Channels without one are left out.
     significant : array-like of bool | list of str | None
@@ -73,58 +76,96 @@ def plot_scalp_map(
                 "The table has several rows for a channel. Select one pair of "
                 "conditions and one feature."
             )
-        significant = (
-            values["significant"].tolist() if significant is None else significant
+        if significant is None:
+            significant = values["significant"].tolist()
+        if label is None and {"condition_a", "condition_b"} <= {*values}:
+            pair = values.iloc[0]
+            label = f"Effect size: {pair['condition_a']} minus {pair['condition_b']}"
+        values, label = (
+            values.set_index("channel")["effect_size"],
+            label or "Effect size",
         )
-        values = values.set_index("channel")["effect_size"]
-        label = label or "Effect size"
-    if isinstance(values, Mapping | pd.Series):
-        names, data = (
-            list(values.keys()),
-            np.array([v for _, v in values.items()], float),
-        )
-    else:
-        names = [info.ch_names[k] for k in resolve_picks(None, info.ch_names, info)]
-        data = np.asarray(values, float)
-    marks = (
-        np.zeros(len(names), bool) if significant is None else np.asarray(significant)
+    maps = _as_maps(values, info)
+    every = np.concatenate(
+        [own.to_numpy()[located(info, [*own.index], 2)] for own in maps.values()]
     )
-    if marks.dtype != bool:
-        marks = np.isin(names, marks)
-    if (
-        data.shape != (len(names),)
-        or marks.shape != data.shape
-        or not np.isfinite(data).all()
-    ):
-        raise ValueError(
-            f"Got values of shape {data.shape} and {len(marks)} marks for {len(names)} "
-            "channels. Give one finite value a channel, or a dict by channel name."
-        )
-    channels = np.array(match_names(names, info.ch_names))
-    kept = located(info, names, least=2)
-    low, high = data[kept].min(), data[kept].max()
+    low, high = every.min(), every.max()
     if signed or low < 0 < high:
         high = max(-low, high) or 1
         low = -high
     low, high = vlim or (low, high)
-    figure, (ax,) = panels(axes, 1, (4.2, 3.4))
-    image, _ = mne.viz.plot_topomap(
-        data[kept],
-        mne.pick_info(info, channels[kept], verbose=False),
-        mask=marks[kept],
-        mask_params={"markerfacecolor": "white", "markersize": 7},
-        cmap="RdBu_r" if low < 0 < high else "viridis",
-        vlim=(low, high),
-        contours=0,
-        # A smooth interpolation would overshoot the values.
-        image_interp="linear",
-        extrapolate="head",
-        axes=ax,
-        show=False,
+    n_columns = len(maps) if len(maps) <= 4 else ceil(len(maps) / ceil(len(maps) / 4))
+    n_rows = ceil(len(maps) / n_columns)
+    size = (4.2, 3.4) if len(maps) == 1 else (1.2 + 2.3 * n_columns, 2.6 * n_rows)
+    count = len(maps) if axes is not None else n_rows * n_columns
+    figure, axes = panels(
+        axes, count, size, nrows=n_rows, ncols=n_columns, sharex=False
     )
-    figure.colorbar(image, ax=ax, label=plain(label or ""), shrink=0.8)
-    ax.set_title(plain(title or ""))
+    for ax in axes[len(maps) :]:
+        ax.set_axis_off()
+    for ax, (name, own) in zip(axes, maps.items(), strict=False):
+        marks = (
+            np.zeros(len(own), bool) if significant is None else np.asarray(significant)
+        )
+        if marks.dtype != bool:
+            marks = np.isin(own.index, marks) | np.isin(own.index + f"_{name}", marks)
+        if marks.shape != own.shape:
+            raise ValueError(
+                f"Got {len(marks)} marks for {len(own)} channels. Give one each, or "
+                "names."
+            )
+        kept = located(info, [*own.index], least=2)
+        image, _ = mne.viz.plot_topomap(
+            own.to_numpy()[kept],
+            mne.pick_info(
+                info, match_names(own.index[kept], info.ch_names), verbose=False
+            ),
+            mask=marks[kept],
+            mask_params={"markerfacecolor": "white", "markersize": 7},
+            cmap="RdBu_r" if low < 0 < high else "viridis",
+            vlim=(low, high),
+            contours=0,
+            res=96,
+            extrapolate="head",
+            axes=ax,
+            show=False,
+        )
+        ax.set_title(plain(name if title is None or len(maps) > 1 else title))
+    if title and len(maps) > 1:
+        figure.suptitle(plain(title))
+    figure.colorbar(image, ax=axes, label=plain(label or ""), shrink=0.8)
     return finish(figure, show)
+
+
+def _as_maps(values: Any, info: mne.Info) -> dict[str, pd.Series]:
+    """Return each map's values by channel, under its name."""
+    if isinstance(values, Mapping) and any(
+        np.ndim(v) or isinstance(v, Mapping) for v in values.values()
+    ):
+        return {
+            f"{name}, {part}" if part else str(name): own
+            for name, given in values.items()
+            for part, own in _as_maps(given, info).items()
+        }
+    if not isinstance(values, Mapping | pd.Series):
+        names = [info.ch_names[k] for k in resolve_picks(None, info.ch_names, info)]
+        if np.shape(values) != (len(names),):
+            raise ValueError(
+                f"Got values of shape {np.shape(values)} for {len(names)} channels. "
+                "Give one value a channel, or a dict by channel or feature name."
+            )
+        values = dict(zip(names, values, strict=True))
+    maps: dict[str, dict[str, float]] = {}
+    for key, value in values.items():
+        channel = key if key in info.ch_names else channel_of(str(key), info.ch_names)
+        if channel is None or not np.isfinite(value):
+            raise ValueError(
+                f"{key!r} is {value}. Give finite values, named by the channels of "
+                "info or by features such as 'C3_alpha'."
+            )
+        feature = str(key).rpartition(f"{channel}_")[2] if key != channel else ""
+        maps.setdefault(feature, {})[channel] = value
+    return {name: pd.Series(own, dtype=float) for name, own in maps.items()}
 
 
 @fill_doc
@@ -181,20 +222,33 @@ def plot_tfr_change(
     figure, (ax,) = panels(axes, 1, (8, 7))
     ax.set_axis_off()
     centres, side = _layout(task.info, names)
+    seconds, hertz = (_ticks(axis) for axis in (times, freqs))
     for name, image, (x, y) in zip(names, change, centres, strict=True):
         inset = ax.inset_axes((x - side / 2, y - side / 2, side, side))
         mesh = inset.pcolormesh(
             times, freqs, image, cmap="RdBu_r", vmin=-vmax, vmax=vmax
         )
         inset.set_title(plain(name), fontsize="small", pad=2)
-        inset.set(xticks=[], yticks=[])
+        inset.set(xticks=seconds, yticks=hertz, xticklabels=[], yticklabels=[])
+        inset.tick_params(length=2)
+        if times[0] <= 0 <= times[-1]:
+            inset.axvline(0, color="black", linestyle="--", linewidth=0.8)
     key = ax.inset_axes(
-        (0.03, 0.03, 0.09, 0.09), xlim=times[[0, -1]], ylim=freqs[[0, -1]]
+        (0.03, 0.03, 0.11, 0.11), xlim=times[[0, -1]], ylim=freqs[[0, -1]]
     )
-    key.set(xticks=times[[0, -1]].round(1), yticks=freqs[[0, -1]])
+    key.set(xticks=seconds, yticks=hertz)
+    if times[0] <= 0 <= times[-1]:
+        key.axvline(0, color="black", linestyle="--", linewidth=0.8)
     key.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
     figure.colorbar(mesh, ax=ax, label="Power change from rest (dB)", shrink=0.6)
     return finish(figure, show)
+
+
+def _ticks(values: Array) -> list[float]:
+    from matplotlib.ticker import MaxNLocator
+
+    ticks = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max())
+    return [tick for tick in ticks if values.min() <= tick <= values.max()]
 
 
 def _mean_power(epochs: Any, names: list[str], freqs: Array) -> tuple[Array, Array]:

@@ -7,11 +7,10 @@ import sys
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
-from sklearn.metrics import roc_auc_score
 
 import mne_motorimagery as mi
-from mne_motorimagery.app import _evaluation
 from mne_motorimagery.app._cli import main
 
 pytestmark = pytest.mark.filterwarnings("default")
@@ -48,7 +47,7 @@ def test_the_demo_through_python_m(tmp_path):
     command = [sys.executable, "-m", "mne_motorimagery", "demo", "--json", "s.json"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stdout.startswith("Simulated data. 60 trials")
-    assert "[10/10]" in done.stderr
+    assert "[11/11]" in done.stderr
     scores = json.loads((tmp_path / "s.json").read_text())["scores"]
     best = max(score["roc_auc"] for score in scores.values())
     assert 0.7 < best < 0.97
@@ -70,7 +69,7 @@ def test_real_runs(real_data, tmp_path):
         {"left": 23, "right": 22},
         "whole files",
     )
-    assert len(result["scores"]) == 10
+    assert len(result["scores"]) == 11
     assert result["scores"]["MotorImageryClassifier"]["p_value"] < 0.01
     assert len(result["detection"]) == 6
 
@@ -110,11 +109,25 @@ def test_three_classes_two_rates_and_names_that_stay_text(tmp_path, capsys):
     assert "Not drawn" not in page
 
 
-def test_the_auc_is_sklearns():
-    rng = np.random.default_rng(0)
-    y, probabilities = np.arange(30) % 3, rng.dirichlet([1, 1, 1], 30)
-    expected = roc_auc_score(y, probabilities, multi_class="ovr")
-    assert _evaluation._auc(y[None], probabilities)[0] == pytest.approx(expected)
+def test_a_cohort_with_chosen_methods_and_a_csv(tmp_path, capsys):
+    for k, name in enumerate(["ann", "<i id=x>", "empty"]):
+        (tmp_path / "all" / name).mkdir(parents=True)
+        if name != "empty":
+            save(simulate(k), f"all/{name}/a_raw.fif")
+    options = "--events left right --methods power csp --csv s.csv --json s.json"
+    assert main(["analyze", "all", *options.split()]) == 0
+    captured = capsys.readouterr()
+    assert "2 people, 32 trials" in captured.out
+    assert "empty was left out" in captured.err
+    table = pd.read_csv("s.csv")
+    assert {*table["subject"]} == {"ann", "<i id=x>"}
+    result = json.loads((tmp_path / "s.json").read_text())
+    assert result["scores"]["band power"]["roc_auc"] == pytest.approx(
+        table.query("method == 'band power'")["roc_auc"].mean()
+    )
+    page = (tmp_path / "report.html").read_text()
+    assert not re.search("<i id=|Not drawn|>\\s*custom-html", page)
+    assert "no method 'magic'" in fails(capsys, "analyze", "all", "--methods", "magic")
 
 
 @pytest.mark.parametrize("name", ["a.edf", "a_raw.fif"])

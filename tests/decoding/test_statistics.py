@@ -46,6 +46,30 @@ def test_epochs_name_their_conditions_and_unions_their_channels(epochs):
         mi.compare_conditions(union, epochs["left"])
 
 
+def test_pairing_by_person_sees_past_their_differences():
+    people, y = np.repeat(np.arange(10), 6), np.tile([0, 1], 30)
+    X = noise(60, 2, 200) * 3.0 ** people[:, None, None]
+    X[y == 0, 0] *= 2
+    step = mi.MorletBandPower(bands={"a": (10, 30)}, sfreq=100)
+    assert not mi.compare_conditions(step, X, y)["significant"].any()
+    table = mi.compare_conditions(step, X, y, people=people)
+    medians = np.median(step.fit_transform(X).reshape(10, 3, 2, 2), axis=1)
+    np.testing.assert_allclose(
+        table["p"], stats.wilcoxon(medians[:, 0], medians[:, 1]).pvalue
+    )
+    assert (table["significant"].tolist(), table["effect_size"][0]) == (
+        [True, False],
+        1,
+    )
+    info, ids = mne.create_info(["ch0", "ch1"], 100, "eeg"), {"b": 1, "a": 0}
+    events = np.column_stack([np.arange(6), np.zeros(6, int), y[:6]])
+    cohort = {
+        k: mne.EpochsArray(X[people == k], info, events, 0, ids) for k in range(10)
+    }
+    by_dict = mi.compare_conditions(step, cohort, people=True)
+    assert by_dict["effect_size"].tolist() == table["effect_size"].tolist()
+
+
 def test_selection_finds_the_channel_and_keeps_all_its_columns():
     X, y = noise(30, 5, 300), np.arange(30) % 3
     X[y == 2, 3] = 20 * coloured(2, 10, 300)

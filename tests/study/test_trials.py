@@ -10,7 +10,7 @@ from writers import write_gdf
 import mne_motorimagery as mi
 from mne_motorimagery.io._request import Request
 from mne_motorimagery.study._runs import Account, read_runs
-from mne_motorimagery.study._trials import prepare
+from mne_motorimagery.study._trials import Protocol, prepare
 
 HANDS = {"left": "left", "right": "right"}
 
@@ -22,8 +22,8 @@ def simulate(seed=0, n_trials=12):
 
 def trials_of(*sources, events=HANDS, tmin=0.5, tmax=3.5):
     account = Account()
-    runs = read_runs(sources, Request(events=events), account)
-    return prepare(runs, events, tmin, tmax, account), account
+    runs, sessions = read_runs({"": sources}, Request(events=events), account)
+    return prepare(runs, sessions, Protocol(events, tmin, tmax), account), account
 
 
 def test_the_trials_are_those_that_mne_cuts():
@@ -41,7 +41,7 @@ def test_blocks_are_unbroken_and_share_no_samples():
     found, _ = trials_of(simulate(n_trials=30), tmin=-3, tmax=7)
     (run,) = found.runs.values()
     assert (len(found.labels), len(found.folds)) == (30, 5)
-    for train, test in found.folds:
+    for train, test, _ in found.folds:
         assert (np.diff(test) == 1).all()
         assert np.abs(run.onsets[train, None] - run.onsets[test]).min() > 10
 

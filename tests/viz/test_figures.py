@@ -84,6 +84,15 @@ def test_a_scalp_map_puts_values_and_marks_by_name(raw):
         mi.plot_scalp_map([1, 2], mne.create_info(2, 100, "eeg"))
 
 
+def test_feature_names_give_a_map_each_on_one_scale(raw):
+    power = (
+        mi.MorletBandPower().set_output(transform="pandas").fit_transform(raw).iloc[0]
+    )
+    maps = [ax for ax in mi.plot_scalp_map(power, raw.info).axes if ax.images]
+    assert [ax.get_title() for ax in maps] == ["delta", "alpha", "beta"]
+    assert {ax.images[0].get_clim() for ax in maps} == {(power.min(), power.max())}
+
+
 def test_a_table_must_have_each_channel_once(epochs):
     with pytest.raises(ValueError, match="several rows"):
         mi.plot_scalp_map(

@@ -1,28 +1,19 @@
 """The detectors' scores on a study's recordings."""
 
-import warnings
 from typing import Any
 
 from mne.io import BaseRaw
 
-import mne_motorimagery as mi
-
 from .._inputs.spans import annotate, is_rest, is_task
-from ..study._trials import Run, Trials
-from ._console import tell
+from ..detection._emd_rule import EMDImageryDetector
+from ..detection._imagery import ImageryDetector
+from ..detection._scoring import score_detections
+from ._runs import Account
+from ._trials import Run, Trials
 
-HEADER = (
-    "file",
-    "detector",
-    "hit rate",
-    "false alarms / min",
-    "latency (s)",
-    "time on",
-)
-_FIGURES = ("hit_rate", "false_alarms_per_minute", "latency", "active_fraction")
 DETECTORS: dict[str, Any] = {
-    "ImageryDetector": mi.ImageryDetector,
-    "published EMD rule": mi.EMDImageryDetector,
+    "ImageryDetector": ImageryDetector,
+    "published EMD rule": EMDImageryDetector,
 }
 
 
@@ -39,35 +30,19 @@ def with_tasks(run: Run, study: Trials) -> BaseRaw:
     return marked
 
 
-def score_detectors(study: Trials) -> list[dict[str, Any]]:
+def score_detectors(study: Trials, account: Account) -> list[dict[str, Any]]:
     """Run the detectors that need no calibration on the data as recorded."""
     rows = []
     for name, detector in DETECTORS.items():
-        tell(f"Detecting with {name}")
         for file, run in study.runs.items():
             if not run.is_continuous:
                 continue
             truth = with_tasks(run, study)
             try:
                 found = detector(picks=study.epochs.ch_names).detect(truth)
+                scores = score_detections(found, truth, n_shifts=300)
             except ValueError as error:
-                warnings.warn(
-                    f"{name} was not run: {error}", RuntimeWarning, stacklevel=1
-                )
+                account.steps.append(f"{file}: {name} was not run. {error}")
                 continue
-            rows.append(
-                {"file": file, "detector": name} | mi.score_detections(found, truth)
-            )
+            rows.append({"file": file, "detector": name} | scores)
     return rows
-
-
-def table_rows(detections: list[dict[str, Any]]) -> list[tuple[str, ...]]:
-    """Format the scores under `HEADER`, each with its chance level in brackets."""
-    return [
-        (
-            row["file"],
-            row["detector"],
-            *(f"{row[key]:.2f} ({row['chance_' + key]:.2f})" for key in _FIGURES),
-        )
-        for row in detections
-    ]

@@ -1,0 +1,144 @@
+"""Who is in a study, and which recordings are theirs."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from scipy.signal import welch
+
+from ..dsp._common import Array
+from ..io._paths import is_folder, recordings_in, shown
+from ..io._request import Recording
+from ._runs import Source
+
+# A person's recordings, by session.
+Sessions = dict[str, list[Source]]
+
+ONE_PERSON = "1"
+# The spread, in decibels, of the difference between two spectra. In PhysioNet one
+# person's runs stay under it, and most pairs of people are above.
+_OTHER_HEAD_DECIBELS = 3.2
+
+
+def find_people(recordings: Any) -> dict[str, Sessions]:
+    """Sort what `evaluate` was given into people and their sessions."""
+    if isinstance(recordings, Mapping):
+        if not recordings:
+            raise ValueError(
+                "The cohort is empty. Map each person's name to their recordings."
+            )
+        return {str(name): _sessions(own) for name, own in recordings.items()}
+    items = _listed(recordings)
+    folders = [Path(item) for item in items if _is_path(item) and is_folder(Path(item))]
+    if len(folders) < len(items):
+        return {ONE_PERSON: _sessions(items)}
+    if len(folders) == 1 and not _holds_recordings(folders[0]):
+        inside = _subfolders(folders[0])
+        bids = [folder for folder in inside if folder.name.startswith("sub-")]
+        if not any(f.name == "eeg" or f.name.startswith("ses-") for f in inside):
+            folders = bids or inside or folders
+    names = [shown(folder.resolve().name) for folder in folders]
+    if len({*names}) < len(names):
+        names = [shown(folder) for folder in folders]
+    return {
+        name: _sessions(folder) for name, folder in zip(names, folders, strict=True)
+    }
+
+
+def physionet_people(recordings: Mapping[str, Recording]) -> set[str]:
+    """Name the people of PhysioNet's dataset whose files these are, such as S007."""
+    return {
+        match[1]
+        for name, data in recordings.items()
+        if (match := re.match(r"(S\d{3})R\d\d", Path(_file_of(name, data)).name))
+    }
+
+
+def other_person(
+    recordings: Mapping[str, Recording], trials: Mapping[str, Array], sfreq: float
+) -> str | None:
+    """Say why two of these recordings seem to be of different people, if they do."""
+    owners = {}
+    for name, data in recordings.items():
+        match = re.match(r"S\d{3}(?=R\d\d)|sub-[^_]+", Path(_file_of(name, data)).name)
+        stated = (data.info["subject_info"] or {}).get("his_id", "X")
+        if match or stated != "X":
+            owners[name] = match[0] if match else stated
+    for first, second in combinations(owners, 2):
+        if owners[first] != owners[second]:
+            return f"{first} is of {owners[first]}, and {second} of {owners[second]}"
+    spectra = {}
+    for name, x in trials.items():
+        freqs, power = welch(x, sfreq, nperseg=min(x.shape[-1], round(sfreq / 2)))
+        band = np.median(power, axis=0)[:, (freqs >= 6) & (freqs <= 26)]
+        spectra[name] = 10 * np.log10(band + 1e-300)
+    for first, second in combinations(spectra, 2):
+        if np.std(spectra[first] - spectra[second]) > _OTHER_HEAD_DECIBELS:
+            return f"{first} and {second} have very different spectra"
+    return None
+
+
+def _file_of(name: str, data: Recording) -> str:
+    files = getattr(data, "filenames", None) or [getattr(data, "filename", None)]
+    return str(files[0] or name)
+
+
+def _sessions(given: Any) -> Sessions:
+    if isinstance(given, Mapping):
+        return {str(name): _listed(own) for name, own in given.items()}
+    if (
+        _is_path(given)
+        and is_folder(Path(given))
+        and not _holds_recordings(Path(given))
+    ):
+        found = {shown(f.name): _files_under(f) for f in _subfolders(Path(given))}
+        return {name: files for name, files in found.items() if files} or {"": [given]}
+    sessions: Sessions = {}
+    for item in _listed(given):
+        match = re.search(r"ses-[^_]+", Path(item).name) if _is_path(item) else None
+        sessions.setdefault(match[0] if match else "", []).append(item)
+    return sessions
+
+
+def _files_under(folder: Path) -> list[Any]:
+    """List a session's recordings; in BIDS they are in its ``eeg`` folder."""
+    folder = folder / "eeg" if (folder / "eeg").is_dir() else folder
+    return recordings_in(folder) if _holds_recordings(folder) else []
+
+
+def _holds_recordings(folder: Path) -> bool:
+    """Tell whether there are recordings in a folder, besides BIDS's own tables."""
+    found = recordings_in(folder)
+    if _subfolders(folder):
+        return any(
+            path.suffix.lower() not in (".tsv", ".txt", ".csv") for path in found
+        )
+    return bool(found)
+
+
+def _subfolders(folder: Path) -> list[Path]:
+    return sorted(
+        p for p in folder.iterdir() if is_folder(p) and not p.name.startswith(".")
+    )
+
+
+def _listed(given: Any) -> list[Any]:
+    single = _is_path(given) or isinstance(given, mne.io.BaseRaw | mne.BaseEpochs)
+    if (
+        not single
+        and not isinstance(given, Sequence)
+        and not hasattr(given, "__next__")
+    ):
+        raise TypeError(
+            f"Give paths, Raw or Epochs in a list, not {type(given).__name__}."
+        )
+    return [given] if single else list(given)
+
+
+def _is_path(item: Any) -> bool:
+    return isinstance(item, str | os.PathLike)

@@ -1,0 +1,213 @@
+"""A whole study in one call."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+from joblib import Parallel, delayed
+
+from .._inputs.params import check_number, check_option, warn
+from ..io._request import Request
+from ._classes import as_classes
+from ._cleaning import EOG_METHODS, FEWEST_FOR_AVERAGE
+from ._cohort import find_people
+from ._folds import Fold
+from ._methods import Bench, choose_methods
+from ._person import Person, Plan, recording_warnings, score_person, study_person
+from ._result import Study
+from ._trials import Protocol, as_epochs
+
+
+def evaluate(
+    recordings: Any,
+    *,
+    events: Mapping[Any, str] | Sequence[str] | None = None,
+    tmin: float = 0.5,
+    tmax: float = 3.5,
+    methods: Sequence[str] | Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+    hold_out: str = "runs",
+    eog: str = "adaptive",
+    detectors: bool = False,
+    channels: Sequence[str] | Mapping[str, str] | None = None,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    stream_name: str | None = None,
+) -> Study:
+    """Score methods on one person or a cohort, from the files to a table and a report.
+
+    Each person's recordings are read, checked, cleaned and cut into trials, and every
+    method is cross-validated on the same folds. A person who fails gives a warning, and
+    the others are kept. See :ref:`study`.
+
+    Parameters
+    ----------
+    recordings : list | dict | path-like
+        One person's paths, Raw or Epochs in a list, or a dict of such lists by person.
+        A person's entry may itself be a dict of lists by session. A folder is one
+        person if it holds recordings, and a cohort if it holds a folder a person, as in
+        BIDS.
+    events : dict | list of str | None
+        Maps an event to its class, such as ``{"T1": "left", "T2": "right"}``. By
+        default every event that occurs four times or more is a class.
+    tmin, tmax : float
+        The trial, in seconds after the cue.
+    methods : list of str | dict | None
+        Built-in methods, by default all: ``"power"``, ``"skeleton"``, ``"emd"``,
+        ``"dfa"``, ``"codes"``, ``"union"``, ``"classifier"``, ``"unlabelled"``,
+        ``"pretrained"``, ``"csp"`` and ``"tangent"``. A dict maps names of your own to
+        those or to your estimators, which get arrays of trials x channels x times,
+        high-passed at 1 Hz. This package's steps in them are told the rate and names.
+    n_jobs : int | None
+        How many people to work on at once, through joblib, or for one person how many
+        methods; -1 uses every core.
+    hold_out : {"runs", "sessions", "people"}
+        What a fold leaves out. With one run, that is an unbroken block of it. Only
+        ``"people"`` keeps everyone's trials in memory at once.
+    eog : {"adaptive", "published", "none"}
+        How to remove eye artifacts where there are EOG channels.
+    detectors : bool
+        Whether to score the two detectors that need no calibration too.
+    channels, sfreq, unit, stream_name : list | dict | float | str | None
+        What the files leave out, as in :func:`read_recording`.
+
+    Returns
+    -------
+    Study
+        The scores, with a summary, statistics, a figure and a report.
+
+    Examples
+    --------
+    >>> import mne_motorimagery as mi
+    >>> options = dict(n_trials=16, effect=0.7, sfreq=128)
+    >>> runs = [mi.simulate_recording(random_state=k, **options) for k in range(2)]
+    >>> study = mi.evaluate(runs, events=["left", "right"], methods=["power", "csp"])
+    >>> list(study.scores.columns), len(study.scores)
+    (['subject', 'method', 'fold', 'roc_auc', 'balanced_accuracy'], 4)
+    """
+    check_option("hold_out", hold_out, ("runs", "sessions", "people"))
+    check_option("eog", eog, EOG_METHODS)
+    if not check_number("tmin", tmin, -np.inf) < check_number("tmax", tmax, -np.inf):
+        raise ValueError(f"tmin={tmin:g} is not before tmax={tmax:g}. Swap them.")
+    cohort, classes = find_people(recordings), as_classes(events)
+    if hold_out == "people" and len(cohort) < 2:
+        raise ValueError("Holding out people needs two or more. Give a dict by person.")
+    plan = Plan(
+        Protocol(classes, tmin, tmax, eog, hold_out),
+        Request(channels, sfreq, unit, classes, stream_name),
+        choose_methods(methods),
+        detectors,
+        is_alone=len(cohort) == 1,
+        n_jobs=n_jobs,
+    )
+    if plan.is_alone:
+        results: dict[str, Any] = {
+            n: study_person(n, own, plan) for n, own in cohort.items()
+        }
+    else:
+        results = _for_each(study_person, cohort, plan, n_jobs)
+    if hold_out == "people":
+        read = {
+            n: person for n, person in results.items() if isinstance(person, Person)
+        }
+        if len(read) > 1:
+            results |= _hold_out_people(read, plan, n_jobs)
+        else:
+            results |= dict.fromkeys(read, "nobody else could be read to learn from.")
+    people = {n: person for n, person in results.items() if isinstance(person, Person)}
+    failures = {n: reason for n, reason in results.items() if n not in people}
+    if not people:
+        raise ValueError(
+            "Nobody could be scored. "
+            + " ".join(f"{n}: {why}" for n, why in list(failures.items())[:3])
+        )
+    for name, person in people.items():
+        for text in person.account.warnings:
+            warn(text if plan.is_alone else f"{name}: {text}")
+    for name, reason in failures.items():
+        warn(f"{name} was left out: {reason}")
+    return Study(people, failures)
+
+
+def _for_each(
+    function: Callable[..., Person],
+    items: Mapping[str, Any],
+    plan: Plan,
+    n_jobs: int | None,
+) -> dict[str, Person | str]:
+    jobs = (
+        delayed(_guarded)(function, name, item, plan) for name, item in items.items()
+    )
+    return dict(zip(items, Parallel(n_jobs, batch_size=1)(jobs), strict=True))
+
+
+def _guarded(function: Callable[..., Person], *arguments: Any) -> Person | str:
+    """Return a person's result, or why there is none."""
+    try:
+        return function(*arguments)
+    # Whatever goes wrong with one person must not lose the others.
+    except Exception as error:
+        expected = isinstance(error, ValueError | OSError)
+        return str(error) if expected else f"{type(error).__name__}: {error}"
+
+
+def _hold_out_people(
+    people: dict[str, Person], plan: Plan, n_jobs: int | None
+) -> dict[str, Person | str]:
+    """Pool the trials on what all caps share, and score each person from the others."""
+    benches: dict[str, Any] = {name: person.bench for name, person in people.items()}
+    first = next(iter(benches.values()))
+    shared = [
+        n
+        for n in first.epochs.ch_names
+        if all(n in b.epochs.ch_names for b in benches.values())
+    ]
+    if not shared or len({tuple(bench.classes) for bench in benches.values()}) > 1:
+        raise ValueError(
+            "Holding out people needs the same classes in everyone, and channels that "
+            "all of them have. Check the events and the channel names."
+        )
+    sfreq = min(bench.epochs.info["sfreq"] for bench in benches.values())
+    length = min(
+        round(len(b.epochs.times) * sfreq / b.epochs.info["sfreq"])
+        for b in benches.values()
+    )
+
+    def alike(bench: Bench, x: np.ndarray) -> np.ndarray:
+        x = x[:, [bench.epochs.ch_names.index(name) for name in shared]]
+        if (own := bench.epochs.info["sfreq"]) != sfreq:
+            x = mne.filter.resample(x, sfreq, own, verbose="error")
+        return (
+            x - x.mean(axis=1, keepdims=True)
+            if len(shared) >= FEWEST_FOR_AVERAGE
+            else x
+        )[..., :length]
+
+    labels = np.concatenate([bench.labels for bench in benches.values()])
+    owners = np.repeat([*benches], [len(bench.labels) for bench in benches.values()])
+    broad = np.concatenate(
+        [alike(b, b.epochs.get_data(copy=False)) for b in benches.values()]
+    )
+    narrow = np.concatenate([alike(bench, bench.narrow) for bench in benches.values()])
+    info = mne.pick_info(
+        first.epochs.info, [first.epochs.ch_names.index(n) for n in shared]
+    )
+    epochs = as_epochs(broad, info, sfreq, labels, first.epochs.tmin)
+    pooled = Bench(epochs, narrow, labels, set(), realign=True)
+    jobs = {}
+    for name, person in people.items():
+        fold = Fold(
+            np.flatnonzero(owners != name), np.flatnonzero(owners == name), name
+        )
+        own = replace(person, bench=None, info=epochs.info, fold_kind="whole people")
+        jobs[name] = own, replace(pooled, known=person.known, importances=[]), fold
+    return _for_each(_score_held_out, jobs, plan, n_jobs)
+
+
+def _score_held_out(name: str, job: tuple[Person, Bench, Fold], plan: Plan) -> Person:
+    person, bench, fold = job
+    with recording_warnings(person.account):
+        score_person(name, person, bench, [fold], plan)
+    return person

@@ -1,0 +1,251 @@
+"""What a study found."""
+
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._inputs.docs import fill_doc
+from .._inputs.params import check_option
+from . import _tables
+from ._figures import plot_scores
+from ._person import Person
+from ._report import build_report, describe
+from ._scores import Score, summarise
+from ._verdict import SURE, across, best_of, verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_METRICS = "roc_auc", "balanced_accuracy"
+
+
+class Study:
+    """The result of :func:`evaluate`.
+
+    Attributes
+    ----------
+    scores : pandas.DataFrame
+        A row for each person, method and fold: ``subject``, ``method``, ``fold``,
+        ``roc_auc`` and ``balanced_accuracy``.
+    checks : pandas.DataFrame
+        The same for three classifiers that see only the ``motor rhythms``, what the
+        ``eyes`` can cause, or what ``muscle`` can.
+    verdict : str
+        Whether there is an effect, how sure it is, and what it may come from.
+    has_effect : bool
+        Whether the verdict is yes.
+    erds : dict
+        For each class, a list of each person's :func:`compute_erds`, on the channels
+        that all have, ready for ``mne.grand_average`` and :func:`plot_erds`. People
+        whose trials have no time before the cue are not in it.
+    failures : dict
+        Why each person who is not in the table was left out.
+
+    Examples
+    --------
+    >>> import mne_motorimagery as mi
+    >>> raw = mi.simulate_recording(random_state=0, n_trials=40, effect=0.7, sfreq=128)
+    >>> study = mi.evaluate([raw], events=["left", "right"], methods=["pretrained"])
+    >>> study.verdict[:35]
+    'Yes: the EEG tells left from right.'
+    """
+
+    def __init__(self, people: dict[str, Person], failures: dict[str, str]) -> None:
+        self._people, self.failures = people, failures
+        self._overall = across([person.scores for person in people.values()])
+        self.scores = _table(people, {name: own.scores for name, own in people.items()})
+        self.checks = _table(people, {name: own.checks for name, own in people.items()})
+        self.verdict = " ".join(verdict(people))
+        self.has_effect = best_of(self._overall)[1] < SURE
+        self.erds = _alike([person.erds for person in people.values() if person.erds])
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study | {len(self._people)} person(s), {len(self._overall)} method(s)>"
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Sum up each method over the people or, for one person, over the folds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each method. ``roc_auc`` and ``balanced_accuracy`` are means, each
+            with its standard deviation in ``_std``, and ``n`` counts what they are
+            over. Luck stays under the ROC-AUC ``chance_limit`` 19 times in 20, and
+            ``p_value`` is how often it does as well as the method.
+        """
+        rows = summarise(self._overall)
+        return pd.DataFrame([*rows.values()], pd.Index([*rows], name="method"))
+
+    def compare(self, metric: str = "roc_auc") -> pd.DataFrame:
+        """Test every pair of methods against each other, paired over people.
+
+        Parameters
+        ----------
+        metric : {"roc_auc", "balanced_accuracy"}
+            The score to compare.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each pair: ``method_a``, ``method_b``, the ``n`` people who have
+            both, the mean ``difference`` of a minus b with its 95% limits ``low`` and
+            ``high``, ``p`` from a paired t test, and Holm's ``p_corrected``.
+        """
+        check_option("metric", metric, _METRICS)
+        if len(self._people) < 2:
+            raise ValueError(
+                "Methods are compared over people, because one person's folds are not "
+                "independent. Evaluate two or more people."
+            )
+        means = self.scores.pivot_table(metric, "subject", "method", sort=False)
+        rows = []
+        for first, second in combinations(means, 2):
+            gains = (means[first] - means[second]).dropna()
+            half, p_value = np.nan, 1.0
+            if len(gains) > 1:
+                error = max(gains.sem(), 1e-12)
+                half = stats.t.ppf(0.975, len(gains) - 1) * error
+                p_value = 2 * stats.t.sf(abs(gains.mean()) / error, len(gains) - 1)
+            mean = gains.mean()
+            rows.append(
+                (first, second, len(gains), mean, mean - half, mean + half, p_value)
+            )
+        columns = ["method_a", "method_b", "n", "difference", "low", "high", "p"]
+        table = pd.DataFrame(rows, columns=columns)
+        ranked = table["p"].sort_values()
+        return table.assign(
+            p_corrected=(ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1)
+        )
+
+    @fill_doc
+    def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Draw each method's ROC-AUC, with a line joining each person's scores.
+
+        Parameters
+        ----------
+        %(axes)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        return plot_scores(self.scores, self._overall, axes, show)
+
+    def report(self) -> mne.Report:
+        """Make a report that opens with the verdict. Write it with its ``save``.
+
+        Returns
+        -------
+        mne.Report
+            A self-contained page on one person, or on the cohort.
+        """
+        pairs = self.compare() if len(self._people) > 1 else None
+        return build_report(self._people, self.failures, self.scores, pairs, self.erds)
+
+    def outline(self) -> list[str | _tables.Rows]:
+        """Return the paragraphs and tables that ``analyze`` prints.
+
+        :meta private:
+        """
+        first = next(iter(self._people.values()))
+        scores = _tables.score_rows(summarise(self._overall), len(first.counts))
+        more = _tables.detection_rows(first.detections)
+        if len(self._people) > 1:
+            more = _tables.people_rows(self._people)
+        return [describe(self._people), self.verdict, scores, *([more] if more else [])]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the findings as plain data, as ``analyze --json`` writes them.
+
+        Returns
+        -------
+        dict
+            One person's scores, the steps taken and the warnings. For a cohort, those
+            are under ``"people"``.
+        """
+        people = {name: _plain(person) for name, person in self._people.items()}
+        answer = {"verdict": self.verdict, "has_effect": self.has_effect}
+        if len(people) == 1 and not self.failures:
+            return next(iter(people.values())) | answer
+        overall = {name: _plain_score(score) for name, score in self._overall.items()}
+        return {"people": people, "scores": overall, "failures": self.failures} | answer
+
+
+def _table(
+    people: dict[str, Person], scores: dict[str, dict[str, Score]]
+) -> pd.DataFrame:
+    rows = [
+        (subject, method, fold, *figures)
+        for subject, own in scores.items()
+        for method, score in own.items()
+        for fold, *figures in zip(
+            people[subject].fold_names, score.auc, score.accuracy, strict=True
+        )
+    ]
+    return pd.DataFrame(rows, columns=["subject", "method", "fold", *_METRICS])
+
+
+def _alike(people: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Bring people's ERD to the channels and times that all of them have."""
+    every = [(name, erds) for own in people for name, erds in own.items()]
+    if not every:
+        return {}
+    first = every[0][1]
+    shared = [n for n in first.ch_names if all(n in erds.ch_names for _, erds in every)]
+    start, end = max(e.times[0] for _, e in every), min(e.times[-1] for _, e in every)
+    times = first.times[(first.times >= start) & (first.times <= end)]
+    out: dict[str, list[Any]] = {}
+    for name, erds in every if shared else ():
+        rows = erds.data[[erds.ch_names.index(n) for n in shared]]
+        data = np.apply_along_axis(
+            lambda y, x: np.interp(times, x, y), -1, rows, erds.times
+        )
+        info = mne.pick_info(first.info, [first.ch_names.index(n) for n in shared])
+        out.setdefault(name, []).append(
+            mne.time_frequency.AverageTFRArray(
+                info,
+                data,
+                times,
+                erds.freqs,
+                nave=erds.nave,
+                comment=erds.comment,
+                method="morlet",
+            )
+        )
+    return out
+
+
+def _plain(person: Person) -> dict[str, Any]:
+    return {
+        "simulated": person.is_simulated,
+        "files": person.files,
+        "classes": person.counts,
+        "folds": person.fold_kind,
+        "chance": {"roc_auc": 0.5, "balanced_accuracy": 1 / len(person.counts)},
+        "scores": {name: _plain_score(score) for name, score in person.scores.items()},
+        "checks": {name: _plain_score(score) for name, score in person.checks.items()},
+        "detection": [
+            {k: None if pd.isna(v) else v for k, v in row.items()}
+            for row in person.detections
+        ],
+        "steps": person.account.steps,
+        "warnings": person.account.warnings,
+    }
+
+
+def _plain_score(score: Score) -> dict[str, Any]:
+    out: dict[str, Any] = {
+        "roc_auc_chance_95": score.chance_limit,
+        "p_value": score.p_value,
+    }
+    for name, values in zip(_METRICS, (score.auc, score.accuracy), strict=True):
+        out[name] = float(np.mean(values))
+        out[f"{name}_std"] = float(np.std(values, ddof=1)) if len(values) > 1 else None
+        out[f"{name}_folds"] = values
+    return out

@@ -1,0 +1,120 @@
+"""Cross-validated scores, and what luck alone would give."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+
+from ..dsp._common import Array
+from ._folds import Fold
+
+_N_SHUFFLES = 2000
+
+
+@dataclass
+class Score:
+    """One method's figures on each fold. ``luck`` is its ROC-AUC in each shuffle."""
+
+    auc: list[float]
+    accuracy: list[float]
+    confusion: Array
+    luck: Array
+
+    @property
+    def mean_auc(self) -> float:
+        """The mean ROC-AUC over the folds."""
+        return float(np.mean(self.auc))
+
+    @property
+    def chance_limit(self) -> float:
+        """The ROC-AUC that luck stays under 19 times in 20."""
+        return float(np.quantile(self.luck, 0.95))
+
+    @property
+    def p_value(self) -> float:
+        """How often luck does as well."""
+        return _share_as_high(self.luck, self.mean_auc)
+
+
+def score_folds(
+    labels: Array,
+    folds: Sequence[Fold],
+    found: Sequence[Array],
+    mutual: bool,
+    seed: int = 0,
+) -> Score:
+    """Score each fold's test trials x classes; every method meets the same shuffles.
+
+    With ``mutual``, the folds learn from each other's labels. A chance likeness of two
+    folds then helps both, which doubles the variance that shuffling one side shows.
+    """
+    classes, y = np.unique(labels, return_inverse=True)
+    rng = np.random.default_rng(seed)
+    aucs, accuracies, shuffled = [], [], []
+    confusion = np.zeros((len(classes), len(classes)), int)
+    for fold, probabilities in zip(folds, found, strict=True):
+        if not np.isfinite(probabilities).all():
+            raise ValueError("it gave NaN or infinity.")
+        truth, guess = y[fold.test], probabilities.argmax(axis=1)
+        np.add.at(confusion, (truth, guess), 1)
+        accuracies.append(
+            float(np.mean([np.mean(guess[truth == k] == k) for k in {*truth}]))
+        )
+        aucs.append(float(roc_auc(truth[np.newaxis], probabilities)[0]))
+        others = rng.permuted(np.tile(truth, (_N_SHUFFLES, 1)), axis=1)
+        shuffled.append(roc_auc(others, probabilities))
+    luck = 0.5 + (np.mean(shuffled, axis=0) - 0.5) * (np.sqrt(2) if mutual else 1)
+    return Score(aucs, accuracies, confusion, np.clip(luck, 0, 1))
+
+
+def pooled(scores: Sequence[Score]) -> Score:
+    """Join people's scores into one, in which each person is a fold."""
+    return Score(
+        [score.mean_auc for score in scores],
+        [float(np.mean(score.accuracy)) for score in scores],
+        np.zeros((0, 0), int),
+        np.mean([score.luck for score in scores], axis=0),
+    )
+
+
+def summarise(scores: Mapping[str, Score]) -> dict[str, dict[str, float]]:
+    """Return each method's figures, under the names that `Study.summary` gives them."""
+    return {
+        name: {
+            "roc_auc": score.mean_auc,
+            "roc_auc_std": pd.Series(score.auc).std(),
+            "balanced_accuracy": float(np.mean(score.accuracy)),
+            "balanced_accuracy_std": pd.Series(score.accuracy).std(),
+            "chance_limit": score.chance_limit,
+            "p_value": score.p_value,
+            "n": len(score.auc),
+        }
+        for name, score in scores.items()
+    }
+
+
+def p_among(score: Score, rivals: Collection[Score]) -> float:
+    """Tell how often luck lifts any one of some methods as far above chance."""
+
+    def lifted(own: Score, auc: Array | float) -> Array:
+        return np.divide(np.subtract(auc, 0.5), max(own.luck.std(), 1e-9))
+
+    best = np.max([lifted(own, own.luck) for own in rivals], axis=0)
+    return _share_as_high(best, float(lifted(score, score.mean_auc)))
+
+
+def roc_auc(labellings: Array, probabilities: Array) -> Array:
+    """Return the mean one-against-the-rest ROC-AUC for each row of labels."""
+    areas = []
+    for k in np.unique(labellings[0]):
+        members = labellings == k
+        count = members[0].sum()
+        wins = members @ rankdata(probabilities[:, k]) - count * (count + 1) / 2
+        areas.append(wins / (count * (members.shape[1] - count)))
+    return np.mean(areas, axis=0)
+
+
+def _share_as_high(luck: Array, value: float) -> float:
+    return float((1 + np.sum(luck >= value - 1e-12)) / (1 + len(luck)))

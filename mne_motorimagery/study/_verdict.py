@@ -1,0 +1,104 @@
+"""A study's answer, in plain words."""
+
+from collections.abc import Mapping
+
+from ._methods import EYES, MOTOR, MUSCLE
+from ._person import Person
+from ._scores import Score, p_among, pooled
+
+# Stricter than the usual 0.05, because this one test is read as a yes or a no.
+SURE, HINT = 0.01, 0.05
+_SOURCES = {
+    EYES: "slow frontal waves, as from the eyes",
+    MUSCLE: "fast activity at the rim, as from muscles",
+}
+
+
+def across(scores: list[dict[str, Score]]) -> dict[str, Score]:
+    """Return each method's score over all people, or the one person's over folds."""
+    if len(scores) == 1:
+        return scores[0]
+    methods = dict.fromkeys(name for own in scores for name in own)
+    return {
+        name: pooled([own[name] for own in scores if name in own]) for name in methods
+    }
+
+
+def best_of(scores: Mapping[str, Score]) -> tuple[str, float]:
+    """Name the best method, and tell how often luck makes any of them look as good."""
+    p_values = {name: p_among(score, scores.values()) for name, score in scores.items()}
+    best = max(scores, key=lambda name: (p_values[name] < SURE, scores[name].mean_auc))
+    return best, p_values[best]
+
+
+def verdict(people: Mapping[str, Person]) -> list[str]:
+    """Say whether there is an effect, how sure it is, and what it may come from."""
+    scores = across([person.scores for person in people.values()])
+    best, p_value = best_of(scores)
+    score, is_cohort = scores[best], len(people) > 1
+    classes = " from ".join(next(iter(people.values())).counts)
+    figures = (
+        f"The best method is {best}, with a {'mean ' if is_cohort else ''}ROC-AUC of "
+        f"{score.mean_auc:.2f}, where 0.5 is guessing and 1 is perfect."
+    )
+    odds = (
+        "less than once in 1,000 tries"
+        if p_value < 0.001
+        else f"about {_times(p_value)}"
+    )
+    tried = f"any of the {len(scores)} methods" if len(scores) > 1 else "it"
+    luck = f"Luck alone would make {tried} look this good {odds}."
+    if p_value >= SURE:
+        more = (
+            "That is a hint, which more trials could settle."
+            if p_value < HINT
+            else "A weak effect may need more trials to show."
+        )
+        return [
+            f"No: these data show no clear effect that tells {classes}.",
+            figures,
+            luck,
+            more,
+        ]
+    lines = [f"Yes: the EEG tells {classes}.", figures, luck]
+    if is_cohort:
+        count = sum(best_of(person.scores)[1] < SURE for person in people.values())
+        lines.append(
+            f"The effect is clear by itself in {count} of the {len(people)} people."
+        )
+    return [*lines, origin(across([person.checks for person in people.values()]))]
+
+
+def origin(checks: Mapping[str, Score]) -> str:
+    """Say whether the motor rhythms, the eyes or muscles carry the classes."""
+    carries = {name for name, score in checks.items() if score.p_value < HINT}
+    suspects = [name for name in _SOURCES if name in carries]
+    where = ", and in ".join(
+        f"{_SOURCES[n]} ({checks[n].mean_auc:.2f})" for n in suspects
+    )
+    if MOTOR in carries:
+        auc = checks[MOTOR].mean_auc
+        motor = f"Mu and beta over the motor cortex alone score {auc:.2f}"
+        if not suspects:
+            return f"{motor}, and nothing points to the eyes or to muscles."
+        return (
+            f"{motor}. But the classes also differ in {where}, so methods that use all "
+            "frequencies may owe part of their score to that."
+        )
+    if suspects:
+        return (
+            f"It may not be the brain: the classes differ in {where}, but not clearly "
+            "in mu and beta over the motor cortex."
+        )
+    return (
+        "Its origin is unclear: neither the motor rhythms, the eyes nor muscles carry "
+        "it by themselves."
+    )
+
+
+def _times(p_value: float) -> str:
+    return (
+        f"once in {1 / p_value:.0f} tries"
+        if p_value < 0.1
+        else f"{100 * p_value:.0f} times in 100"
+    )

@@ -1,0 +1,164 @@
+"""Curves of ERD and ERS."""
+
+from collections.abc import Mapping, Sequence
+from math import ceil
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import mne
+import numpy as np
+from scipy import stats
+
+from .._inputs.conditions import events_by_code
+from .._inputs.docs import fill_doc
+from .._inputs.params import Bands
+from .._inputs.picks import channel_index
+from ..dsp._common import Array
+from ..features._erds import BandCourses, Baseline
+from ._figure import colour, finish, panels, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_N_RESAMPLES = 500
+
+
+class _Curves(NamedTuple):
+    """The mean and its 95% limits, each as channels x bands x times."""
+
+    times: Array
+    bands: list[str]
+    mean: Array
+    low: Array
+    high: Array
+
+
+@fill_doc
+def plot_erds(
+    conditions: mne.BaseEpochs | Mapping[str, Any],
+    *,
+    picks: Sequence[str] = ("C3", "C4"),
+    bands: Bands | None = None,
+    baseline: Baseline = (None, 0),
+    axes: Any = None,
+    show: bool = True,
+) -> "Figure":
+    """Draw each class's ERD over time with a 95% band, a panel a channel and band.
+
+    Imagining a hand should pull the curve down most at the opposite electrode: the
+    right hand at C3, and the left at C4.
+
+    Parameters
+    ----------
+    conditions : Epochs | dict
+        One person's trials, labelled by their events or in a dict by class; the band is
+        then a bootstrap over trials. Or a dict from each class to a list of people's
+        :func:`compute_erds` results; the band is then a t interval over people.
+    picks : list of str
+        The channels.
+    bands : dict | None
+        For trials, as in :func:`compute_erds`.
+    baseline : tuple of float | None
+        For trials, its start and end in seconds.
+    %(axes)s
+
+    Returns
+    -------
+    %(figure)s
+
+    Examples
+    --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
+    >>> raw = mi.simulate_recording(random_state=0, n_trials=10)
+    >>> epochs = mne.Epochs(raw, None, ["left", "right"], -2, 4, None, verbose=False)
+    >>> len(mi.plot_erds(epochs, show=False).axes)
+    4
+    """
+    names = [picks] if isinstance(picks, str) else list(picks)
+    if isinstance(conditions, mne.BaseEpochs):
+        epochs = (
+            conditions
+            if conditions.preload
+            else conditions.copy().drop_bad(verbose=False)
+        )
+        codes = epochs.events[:, 2]
+        conditions = {
+            n: epochs[codes == c]
+            for c, n in events_by_code([epochs]).items()
+            if c in codes
+        }
+    curves = {
+        name: _of_trials(given, names, bands, baseline)
+        if isinstance(given, mne.BaseEpochs)
+        else _of_people(given, names)
+        for name, given in conditions.items()
+    }
+    rows = next(iter(curves.values())).bands
+    size = 1.4 + 3.3 * len(names), 0.7 + 2.1 * len(rows)
+    grid: dict[str, Any] = {"nrows": len(rows), "ncols": len(names), "sharey": "row"}
+    figure, axes = panels(axes, len(rows) * len(names), size, **grid)
+    for position, ax in enumerate(axes):
+        band, channel = divmod(position, len(names))
+        for k, (name, own) in enumerate(curves.items()):
+            limits = own.low[channel, band], own.high[channel, band]
+            ax.fill_between(own.times, *limits, color=colour(k), alpha=0.2, linewidth=0)
+            ax.plot(
+                own.times, own.mean[channel, band], color=colour(k), label=plain(name)
+            )
+        ax.axhline(0, color="black", linewidth=0.6)
+        ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
+        ax.set(title=plain(f"{names[channel]}, {rows[band]}"), xlim=own.times[[0, -1]])
+        if not channel:
+            ax.set_ylabel("Change in power (%)")
+        if band == len(rows) - 1:
+            ax.set_xlabel("Time after the cue (s)")
+    axes[len(names) - 1].legend(
+        frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
+    )
+    return finish(figure, show)
+
+
+def _of_trials(
+    epochs: Any, names: list[str], bands: Bands | None, baseline: Baseline
+) -> _Curves:
+    courses = BandCourses.of(
+        epochs, bands, baseline, names, ceil(epochs.info["sfreq"] / 32)
+    )
+    power = np.stack([courses.power(k) for k in courses.signals.picks], axis=1)
+    evenly = np.full(len(power), 1 / len(power))
+    draws = np.random.default_rng(0).multinomial(len(power), evenly, _N_RESAMPLES)
+    low, high = np.quantile(
+        courses.percent(np.tensordot(draws, power, 1)), [0.025, 0.975], 0
+    )
+    return _Curves(
+        courses.times, [*courses.bands], courses.percent(power.mean(0)), low, high
+    )
+
+
+def _of_people(people: Any, names: list[str]) -> _Curves:
+    people = [*people.values()] if isinstance(people, Mapping) else people
+    if not isinstance(people, list | tuple) or len(people) < 2:
+        raise ValueError(
+            "Give each class as Epochs, or as two or more people's compute_erds."
+        )
+    first = people[0]
+    values = np.array(
+        [
+            [
+                [
+                    np.interp(first.times, own.times, row)
+                    for row in own.data[channel_index(name, own.ch_names)]
+                ]
+                for name in names
+            ]
+            for own in people
+        ]
+    )
+    mean, half = (
+        values.mean(axis=0),
+        stats.t.ppf(0.975, len(people) - 1) * stats.sem(values),
+    )
+    bands = str(first.comment).rpartition(": ")[2].split(", ")
+    if len(bands) != len(first.freqs):
+        bands = [f"{freq:g} Hz" for freq in first.freqs]
+    return _Curves(first.times, bands, mean, mean - half, mean + half)

@@ -1,0 +1,201 @@
+import pickle
+import re
+
+import mne
+import mne_bids
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import tone
+from joblib import parallel_config
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from recordings import read_run
+from scipy import stats
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import LinearSVC
+
+import mne_motorimagery as mi
+from mne_motorimagery.study._scores import roc_auc
+
+HANDS = ["left", "right"]
+CAP = ["Fp1", "T7", "C3", "Cz", "C4"]
+
+
+def simulate(seed, n_trials=16, effect=0.7):
+    return mi.simulate_recording(
+        random_state=seed, n_trials=n_trials, sfreq=100, effect=effect
+    ).pick(CAP)
+
+
+def cohort(n_people=3):
+    return {f"P{k}": [simulate(2 * k), simulate(2 * k + 1)] for k in range(n_people)}
+
+
+@pytest.fixture(scope="module")
+def study():
+    return mi.evaluate(cohort(4), events=HANDS, methods=["power", "dfa", "tangent"])
+
+
+def test_the_auc_is_sklearns():
+    y, probabilities = (
+        np.arange(30) % 3,
+        np.random.default_rng(0).dirichlet([1, 1, 1], 30),
+    )
+    expected = roc_auc_score(y, probabilities, multi_class="ovr")
+    assert roc_auc(y[None], probabilities)[0] == pytest.approx(expected)
+
+
+def test_own_estimators_score_as_in_a_script_and_a_failing_one_is_reported():
+    runs = [simulate(k, effect=0.3) for k in range(3)]
+    mine = make_pipeline(Covariances("oas"), TangentSpace(), LinearSVC(random_state=0))
+    with pytest.warns(RuntimeWarning, match="broken was not scored"):
+        found = mi.evaluate(
+            runs, events=HANDS, methods={"mine": mine, "broken": LinearSVC()}
+        )
+    parts = [
+        mne.Epochs(r.filter(1, None), None, HANDS, 0.5, 3.5, None, preload=True)
+        for r in runs
+    ]
+    X, y = (
+        np.vstack([p.get_data() for p in parts]),
+        np.hstack([p.events[:, 2] for p in parts]),
+    )
+    expected = cross_val_score(
+        mine, X, y, groups=np.arange(48) // 16, cv=LeaveOneGroupOut(), scoring="roc_auc"
+    )
+    np.testing.assert_allclose(found.scores["roc_auc"], expected)
+
+
+def test_the_summary_and_the_paired_statistics(study):
+    means = study.scores.pivot_table("roc_auc", "subject", "method")
+    pd.testing.assert_series_equal(
+        study.summary()["roc_auc"].sort_index(), means.mean(), check_names=False
+    )
+    table = study.compare()
+    tests = [
+        stats.ttest_rel(means[a], means[b])
+        for a, b in zip(table["method_a"], table["method_b"], strict=True)
+    ]
+    np.testing.assert_allclose(table["p"], [test.pvalue for test in tests])
+    np.testing.assert_allclose(
+        table["low"], [test.confidence_interval().low for test in tests]
+    )
+    assert table["p_corrected"].min() == pytest.approx(3 * table["p"].min())
+    assert len(study.plot().axes[0].lines) == 4 + 2
+    assert mne.grand_average(study.erds["right"]).get_data("C3", tmin=1).mean() < -30
+
+
+def test_a_cohort_keeps_little_of_each_persons_eeg(study):
+    assert len(pickle.dumps(study)) < 2 * simulate(0).get_data().nbytes * 2
+
+
+def test_one_persons_failure_loses_nobody_else():
+    people = cohort(2) | {"gone": ["gone.edf"]}
+    with pytest.warns(
+        RuntimeWarning, match="gone was left out: gone.edf: no such file"
+    ):
+        found = mi.evaluate(people, events=HANDS, methods=["power"], n_jobs=2)
+    assert ({*found.scores["subject"]}, [*found.failures]) == ({"P0", "P1"}, ["gone"])
+
+
+def test_unchanged_on_a_local_dask_cluster(study):
+    distributed = pytest.importorskip("distributed", reason="needs the bench extra")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, **options
+        ) as cluster,
+        distributed.Client(cluster),
+        parallel_config(backend="dask"),
+    ):
+        remote = mi.evaluate(
+            cohort(4), events=HANDS, methods=["power", "dfa", "tangent"], n_jobs=-1
+        )
+        assert cluster.scheduler.n_tasks >= 4
+    pd.testing.assert_frame_equal(remote.scores, study.scores)
+
+
+@pytest.mark.filterwarnings("ignore:.*outside the data range")
+def test_sessions_and_people_are_held_out_whole(tmp_path):
+    for k in range(8):
+        where = mne_bids.BIDSPath(
+            f"0{k // 4}",
+            "ab"[k // 2 % 2],
+            "mi",
+            run=k % 2,
+            datatype="eeg",
+            root=tmp_path,
+        )
+        raw = simulate(k, 8).resample(128) if k > 3 else simulate(k, 8)
+        mne_bids.write_raw_bids(
+            raw, where, format="EDF", allow_preload=True, verbose="error"
+        )
+    for hold_out, folds in (
+        ("sessions", ["ses-a", "ses-b"] * 2),
+        ("people", ["sub-00", "sub-01"]),
+    ):
+        found = mi.evaluate(
+            tmp_path, events=HANDS, methods=["pretrained"], hold_out=hold_out
+        )
+        assert found.scores["fold"].tolist() == folds
+        assert found.scores["roc_auc"].mean() > 0.8
+
+
+def test_what_only_one_person_has_does_not_carry_across_people():
+    people = cohort(2)
+    for raw in people["P1"]:
+        raw.annotations.rename({"left": "right", "right": "left"})
+    found = mi.evaluate(people, events=HANDS, methods=["tangent"], hold_out="people")
+    assert (found.scores["roc_auc"] < 0.3).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*swapped")
+def test_shuffled_labels_give_chance_and_the_verdict_says_no():
+    runs, verdicts, aucs = [simulate(k) for k in range(3)], [], []
+    for seed in range(20):
+        for raw in runs:
+            names = raw.annotations.description
+            cues = np.isin(names, HANDS)
+            names[cues] = np.random.default_rng([seed, raw.n_times]).permutation(
+                names[cues]
+            )
+        found = mi.evaluate(runs, events=HANDS, methods=["power", "csp", "tangent"])
+        verdicts.append(found.verdict.startswith("No") and not found.has_effect)
+        aucs.append(found.scores["roc_auc"].mean())
+    assert sum(verdicts) >= 18
+    assert np.mean(aucs) == pytest.approx(0.5, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("channel", "hertz", "word"), [("Fp1", 2, "eyes"), ("T7", 38, "muscles")]
+)
+def test_the_verdict_names_an_effect_that_is_not_the_brain(channel, hertz, word):
+    raw = simulate(0, 40, effect=0)
+    for note in raw.annotations[raw.annotations.description == "left"]:
+        own = slice(round(100 * note["onset"]), round(100 * note["onset"]) + 400)
+        raw[channel, own] = raw[channel, own][0] + (1e-4 if hertz < 8 else 1e-5) * tone(
+            hertz, 100, 4
+        ) * np.hanning(400)
+    found = mi.evaluate([raw], events=HANDS, methods=["classifier"])
+    assert re.search(f"^Yes.*may not be the brain.*{word}", found.verdict)
+
+
+@pytest.mark.usefixtures("real_data")
+def test_pooling_different_people_warns_and_physionet_leaves_the_population():
+    def unnamed(subject, run):
+        raw = read_run(subject, run)
+        raw.info["subject_info"] = None
+        return mne.io.RawArray(raw.get_data(), raw.info).set_annotations(
+            raw.annotations
+        )
+
+    options = {"events": {"T1": "left", "T2": "right"}, "methods": ["unlabelled"]}
+    with pytest.warns(RuntimeWarning, match="run 1 is of S001, and run 2 of S007"):
+        mi.evaluate([read_run(1, 4), read_run(7, 4)], **options)
+    with pytest.warns(RuntimeWarning, match="very different spectra"):
+        mi.evaluate([unnamed(1, 4), unnamed(7, 4)], **options)
+    found = mi.evaluate([read_run(7, 4), read_run(7, 8)], **options)
+    assert "Took S007 out of the shipped population." in found.to_dict()["steps"]
