@@ -136,7 +136,7 @@ class Bench:
 
     @cached_property
     def spread_out(self) -> mne.BaseEpochs:
-        """The trials on fewer channels, if the cap is dense, for the slowest features."""
+        """The trials on fewer channels, if the cap is dense, for the slow features."""
         leads = leads_of(self.epochs.info)
         if len(leads) <= _DENSE or not all(leads):
             return self.epochs
