@@ -2,14 +2,18 @@
 
 import ast
 import inspect
+import os
 import pickle
 import pickletools
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import assert_close
+from sklearn.base import clone
 
 import mne_motorimagery as mi
 
@@ -126,6 +130,59 @@ def test_pickles_keep_their_form(path, raw, epochs):
         w for w in words if isinstance(w, str) and w.startswith("mne_motorimagery.")
     }
     assert ours <= {f"mne_motorimagery.{p.rsplit('.', 1)[0]}" for p in STORED}
+
+
+RELEASE = "8705df2"
+FIT_AND_PICKLE = """
+import pickle, sys, mne, numpy as np, mne_motorimagery as mi
+mne.set_log_level("error")
+raw, epochs = pickle.load(open(sys.argv[1], "rb"))
+steps = [
+    mi.EOGGramSchmidt(), mi.EOGGramSchmidt(method="adaptive"), mi.EMDTrend(mode=1),
+    mi.MorletBandPower(), mi.WaveletSkeleton(), mi.DFAExponent(),
+    mi.MultisetCodeImage(), mi.ChannelSelector(n_channels=2),
+    mi.CodeImageClassifier(n_rounds=10), mi.MotorImageryClassifier(),
+]
+steps = [step.fit(epochs, np.arange(8) % 2) for step in steps]
+steps += [mi.ImageryDetector().fit(raw), mi.SlidingWindowDecoder(step=0.5).fit(raw)]
+steps += [mi.EMDImageryDetector(causal=True, buffer=6)]
+calls = [getattr(s, "decision_function", None) or s.transform for s in steps]
+outputs = [f(raw if hasattr(s, "detect") else epochs) for s, f in zip(steps, calls)]
+pickle.dump((mi.__file__, steps, outputs), open(sys.argv[1], "wb"))
+"""
+
+
+def test_estimators_pickled_by_the_first_release_give_what_they_gave(
+    raw, epochs, tmp_path
+):
+    command = ["git", "archive", RELEASE, "mne_motorimagery"]
+    archive = (
+        subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True)
+        if shutil.which("git")
+        else None
+    )
+    if archive is None or archive.returncode:
+        pytest.skip("needs a clone with the project's history")
+    shutil.unpack_archive(_written(tmp_path / "old.tar", archive.stdout), tmp_path)
+    stored = _written(tmp_path / "stored.pkl", pickle.dumps((raw, epochs)))
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "MNE_USE_NUMBA": "false"}
+    subprocess.run(
+        [sys.executable, "-c", FIT_AND_PICKLE, stored],
+        cwd=tmp_path,
+        env=environment,
+        check=True,
+    )
+    source, steps, outputs = pickle.loads(stored.read_bytes())
+    assert Path(source).is_relative_to(tmp_path)
+    for step, expected in zip(steps, outputs, strict=True):
+        call = getattr(step, "decision_function", None) or step.transform
+        assert_close(call(raw if hasattr(step, "detect") else epochs), expected, 1e-6)
+        assert repr(clone(step)) == repr(step)
+
+
+def _written(path, content):
+    path.write_bytes(content)
+    return path
 
 
 def test_the_readme_example_runs(real_data, monkeypatch):

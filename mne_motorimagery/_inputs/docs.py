@@ -14,7 +14,7 @@ info : mne.Info | None
     Channel names, types and sampling rate of a plain array.
 picks : str | list | slice | None
     Channel names, types or indices. By default the good EEG channels or, in data
-    without EEG, the good ``misc`` channels.""",
+    without EEG, the good ``csd`` or ``misc`` channels.""",
     "work": """\
 n_jobs : int | None
     Workers for large inputs; -1 uses every core. The result does not depend on it.

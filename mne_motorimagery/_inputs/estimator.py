@@ -7,17 +7,23 @@ from typing import Any, Self, TypeVar
 
 import mne
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import BaseEstimator, TransformerMixin, clone, is_classifier
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..dsp._common import Array
 from .docs import fill_doc
+from .params import warn
 from .picks import Picks, match_names, resolve_picks
-from .signals import Data, Signals
+from .signals import Data, Signals, same_rate
 
 E = TypeVar("E")
+
+# Between any change of gain and a change of unit, which is a thousandfold at least.
+_OTHER_UNIT = 100
+# No trial is this many seconds long, but channels laid end to end are.
+_FLATTENED_SECONDS = 20
 
 
 @contextmanager
@@ -32,10 +38,32 @@ def refitting(estimator: E) -> Iterator[E]:
 
 def check_same_rate(sfreq: float | None, fitted: float | None) -> None:
     """Refuse data at another sampling rate than ``fit`` saw."""
-    if sfreq and fitted and not np.isclose(sfreq, fitted, rtol=1e-6):
+    if sfreq and fitted and not same_rate(sfreq, fitted):
         raise ValueError(
             f"The sampling rate is {sfreq:g} Hz, but it was {fitted:g} Hz in fit. "
             "Resample the data, or fit again."
+        )
+
+
+def warn_of_new_bads(
+    used: Sequence[str], info: mne.Info | None, known: Sequence[str] = ()
+) -> None:
+    """Warn if channels that were good in ``fit`` are marked bad in later data."""
+    bads = [] if info is None else info["bads"]
+    if names := [name for name in used if name in bads and name not in known]:
+        warn(
+            f"The channel(s) {names} were used in fit and are now marked bad, so the "
+            "results may mean nothing. Interpolate them, or fit again without them."
+        )
+
+
+def warn_of_other_unit(amplitude: float, fitted: float) -> None:
+    """Warn if later data are of quite another size than those in ``fit``."""
+    if amplitude and fitted and not 1 / _OTHER_UNIT < amplitude / fitted < _OTHER_UNIT:
+        warn(
+            f"The amplitudes are {amplitude / fitted:.2g} times those in fit, as if "
+            "the unit had changed between volts and microvolts. Use one unit, or fit "
+            "again."
         )
 
 
@@ -50,6 +78,9 @@ class TrialEstimator(BaseEstimator):
     info: mne.Info | None
     picks: Picks
     _needs_sfreq = True
+    # Estimators pickled by the first release lack these two.
+    _fitted_amplitude = 0.0
+    _fitted_bads: Sequence[str] = ()
 
     @fill_doc
     def fit(self, X: Data, y: Any = None) -> Self:
@@ -83,7 +114,26 @@ class TrialEstimator(BaseEstimator):
     def _open_first(self, X: Data) -> Signals:
         signals = Signals(X, self.sfreq, self.info)
         self._settle_channels(signals)
-        return self._select(signals)
+        self._select(signals)
+        self._fitted_amplitude = signals.amplitude() if self._depends_on_unit() else 0.0
+        self._fitted_bads = [] if signals.info is None else list(signals.info["bads"])
+        seconds = signals.n_times / (signals.sfreq or np.inf)
+        if (
+            signals.is_2d
+            and signals.n_trials > 1
+            and is_classifier(self)
+            and seconds > _FLATTENED_SECONDS
+        ):
+            warn(
+                f"A 2-D array is one channel, so these trials are {seconds:.0f} s "
+                "long. If the channels were flattened, give trials x channels x times "
+                "instead."
+            )
+        return signals
+
+    def _depends_on_unit(self) -> bool:
+        """Tell whether what is learnt, or what comes out, holds only in one unit."""
+        return True
 
     def _settle_channels(self, signals: Signals) -> None:
         if signals.sfreq is None and self._needs_sfreq:
@@ -104,6 +154,15 @@ class TrialEstimator(BaseEstimator):
         signals.sfreq = self.sfreq_
         if signals.info is None or not self.input_is_named_:
             n_fitted = len(self.input_names_)
+            if (
+                signals.is_2d
+                and signals.n_trials == n_fitted == self.n_features_in_ > 1
+            ):
+                raise ValueError(
+                    f"X has the shape {n_fitted, signals.n_times} of one trial, so the "
+                    "trial axis is missing. Give trials x channels x times, as "
+                    "X[np.newaxis]."
+                )
             if (signals.n_channels, signals.width) != (n_fitted, self.n_features_in_):
                 raise ValueError(
                     f"X has {signals.width} features, but {type(self).__name__} is "
@@ -112,7 +171,11 @@ class TrialEstimator(BaseEstimator):
                     "same order and shape."
                 )
             signals.names = self.input_names_
-        return self._select(signals)
+        self._select(signals)
+        warn_of_new_bads(self.ch_names_, signals.info, self._fitted_bads)
+        if self._fitted_amplitude:
+            warn_of_other_unit(signals.amplitude(), self._fitted_amplitude)
+        return signals
 
     def _select(self, signals: Signals) -> Signals:
         signals.picks = match_names(self.ch_names_, signals.names)
@@ -229,6 +292,9 @@ class Transformer(_SignalBypass, _TableTransformer):
     def _returns_signal(self) -> bool:
         return True
 
+    def _depends_on_unit(self) -> bool:
+        return not self._returns_signal()
+
 
 class FeatureStep(Transformer):
     """A step from trials to a table."""
@@ -272,6 +338,14 @@ def clone_for_arrays(estimator: Any, sfreq: float, info: mne.Info | None) -> Any
     return estimator
 
 
+def ignore_units(estimator: Any) -> None:
+    """Stop a fitted estimator's steps from checking the unit; its owner does that."""
+    estimator = getattr(estimator, "best_estimator_", estimator)
+    for step in [estimator, *estimator.get_params().values()]:
+        if isinstance(step, TrialEstimator):
+            step._fitted_amplitude = 0.0
+
+
 def _name_first_steps(step: Any, info: mne.Info | None) -> None:
     if isinstance(step, TrialEstimator):
         step.info = step.info or info
@@ -283,3 +357,11 @@ def _name_first_steps(step: Any, info: mne.Info | None) -> None:
             _name_first_steps(stage, info)
             if not isinstance(stage, Transformer) or isinstance(stage, FeatureStep):
                 break
+    elif hasattr(step, "get_params"):
+        # A search, a calibrator or a vote hands its input on unchanged.
+        inner = step.get_params(deep=False)
+        for wrapped in [
+            inner.get("estimator"),
+            *(e for _, e in inner.get("estimators", ())),
+        ]:
+            _name_first_steps(wrapped, info)

@@ -71,19 +71,47 @@ def wrap_courses(signals: Signals, courses: Array, names: list[str]) -> Signal:
             courses[:, len(names) :] = signals.read(triggers)
         out = mne.io.RawArray(courses[0], info, source.first_samp, verbose=False)
     else:
+        start = _on_grid(source)
         out = mne.EpochsArray(
             courses,
             info,
             source.events,
-            source.tmin,
+            start,
             source.event_id,
             metadata=source.metadata,
             on_missing="ignore",
             selection=source.selection,
             drop_log=source.drop_log,
+            raw_sfreq=_event_rate(source),
             verbose="error",
         )
+        if start != source.tmin:
+            out.shift_time(source.tmin, relative=False)
     return out.set_annotations(portable_annotations(source), verbose="error")
+
+
+def _on_grid(epochs: BaseEpochs) -> float:
+    """Return the nearest start at which MNE will not round new Epochs' ends."""
+    return round(epochs.tmin * epochs.info["sfreq"]) / epochs.info["sfreq"]
+
+
+def _event_rate(epochs: BaseEpochs) -> float:
+    """Return the rate that the events count in, which resampling leaves as it was.
+
+    MNE does not tell it, but it shows in where a probe annotation falls.
+    """
+    if epochs.annotations is None or not len(epochs.annotations):
+        return epochs.info["sfreq"]
+    latest = int(epochs.events[:, 0].argmax())
+    probe = epochs[latest].pick([0])
+    probe.set_annotations(mne.Annotations([0], [1e9], ["probe"]), verbose="error")
+    (found,) = probe.get_annotations_per_epoch()
+    seconds = -found[0][0] if found else 0
+    return (
+        round(epochs.events[latest, 0] / seconds, 6)
+        if seconds > 0
+        else epochs.info["sfreq"]
+    )
 
 
 def _join(signals: Signals) -> BaseEpochs:
@@ -97,9 +125,14 @@ def _join(signals: Signals) -> BaseEpochs:
             parts[k].info["bads"] = list(bads)
     samples = np.concatenate([part.events[:, 0] for part in parts])
     distinct = len(np.unique(samples)) == len(samples)
+    tmin, start = parts[0].tmin, _on_grid(parts[0])
+    if start != tmin:
+        parts = [part.copy().shift_time(start, relative=False) for part in parts]
     joined = mne.concatenate_epochs(
         parts, add_offset=not distinct, on_mismatch="ignore", verbose="error"
     )
+    if start != tmin:
+        joined.shift_time(tmin, relative=False)
     notes = [part.annotations for part in parts]
     # Trials split off one recording still share its annotations.
     if distinct and notes[0] is not None and all(n == notes[0] for n in notes[1:]):

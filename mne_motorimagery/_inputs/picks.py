@@ -18,7 +18,7 @@ def resolve_picks(picks: Picks, names: list[str], info: mne.Info | None) -> list
     wanted = picks
     if picks is None:
         # Band time courses are misc channels, and the next step should take them.
-        wanted = "eeg" if "eeg" in types or "misc" not in types else "misc"
+        wanted = next((kind for kind in ("eeg", "csd", "misc") if kind in types), "eeg")
     if isinstance(wanted, slice):
         wanted = range(len(names))[wanted]
     found: list[int] = []

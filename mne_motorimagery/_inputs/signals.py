@@ -36,6 +36,7 @@ class Signals:
         self.epochs: list[BaseEpochs] = []
         self.info = info
         self.is_2d = False
+        self.weights: Array | None = None
         if isinstance(X, BaseRaw):
             self.raw, self.info = X, X.info
             shape = 1, len(X.ch_names), int(X.n_times)
@@ -127,6 +128,16 @@ class Signals:
                 "the reference."
             )
 
+    def amplitude(self) -> float:
+        """Return the picked channels' typical step from sample to sample, or 0."""
+        start, stop = max(self.good_spans, key=lambda s: s[1] - s[0], default=(0, 0))
+        if stop - start < 2:
+            return 0.0
+        trials = slice(None, None, 1 + self.n_trials // 16)
+        return typical_step(
+            self.read(self.picks, trials, (start, min(stop, start + 1000)))
+        )
+
     def _not_finite(
         self, x: Array, channels: Sequence[int], first_trial: int, first_sample: int
     ) -> ValueError:
@@ -177,9 +188,16 @@ class Signals:
             raise ValueError(
                 f"The array has {self.n_channels} channel(s) but info describes "
                 f"{self.info['nchan']}. Give trials x channels x times and the info of "
-                "those channels; a 2-D array is trials x times of one channel."
+                "those channels. A 2-D array is trials x times of one channel, so give "
+                "a single trial as X[np.newaxis]."
             )
         return list(self.info["ch_names"])
+
+
+def typical_step(x: Array) -> float:
+    """Return the median, over rows that are not flat, of their mean absolute step."""
+    steps = np.abs(np.diff(x)).mean(axis=-1)
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
 
 
 def as_index(channels: Sequence[int]) -> slice | list[int]:
@@ -188,6 +206,11 @@ def as_index(channels: Sequence[int]) -> slice | list[int]:
     if list(channels) == list(range(first, first + count)):
         return slice(first, first + count)
     return list(channels)
+
+
+def same_rate(first: float, second: float) -> bool:
+    """Tell whether two rates differ by no more than two measurements of one do."""
+    return abs(first - second) <= 1e-3 * second
 
 
 def _agreed_rate(
@@ -199,7 +222,7 @@ def _agreed_rate(
     if sfreq is not None:
         rates["sfreq"] = check_number("sfreq", sfreq, open=True)
     values = list(rates.values())
-    if not np.allclose(values, values[:1], rtol=1e-6):
+    if not all(same_rate(rate, values[0]) for rate in values):
         found = ", ".join(f"{name} says {rate:g} Hz" for name, rate in rates.items())
         raise ValueError(
             f"The sampling rates conflict: {found}. Leave out sfreq and info where the "
@@ -225,7 +248,9 @@ def _loaded_alike(parts: list[Any]) -> list[BaseEpochs]:
             ("channels", part.ch_names, parts[0].ch_names),
             ("number of samples", len(part.times), len(parts[0].times)),
         ):
-            if ours != first:
+            if ours != first and not (
+                what == "sampling rate" and same_rate(ours, first)
+            ):
                 raise ValueError(
                     f"Epochs {index} of the list differs from the first in its {what}: "
                     f"{ours} against {first}. Resample, pick or crop them alike."

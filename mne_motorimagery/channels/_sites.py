@@ -37,7 +37,7 @@ def _directions(positions: Array) -> Array:
 def electrode_sites(info: mne.Info) -> list[str | None]:
     """Return each channel's site. On a numbered cap it is the nearest standard one."""
     sites = electrode_names(info.ch_names)
-    eeg = mne.pick_types(info, eeg=True, exclude=()).tolist()
+    eeg = mne.pick_types(info, eeg=True, csd=True, exclude=()).tolist()
     numbered = [k for k in eeg if not sites[k] and has_position(info["chs"][k])]
     if 2 * len(numbered) > len(eeg):
         names, known = [*site_directions()], np.array([*site_directions().values()])

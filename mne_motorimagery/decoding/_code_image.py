@@ -95,16 +95,17 @@ class CodeImageClassifier(TrialClassifier):
         centre, spread = counts.mean(1, keepdims=True), counts.std(1, keepdims=True)
         spread[spread == 0] = np.inf
         design = (counts - centre) / spread
-        models = self._boost(design, np.eye(len(self.classes_))[codes])
+        models = self._boost(design, np.eye(len(self.classes_))[codes], signals.weights)
         weights = np.linalg.norm(design @ models, axis=(1, 2))
         self.channel_weights_ = weights / (weights.sum() or 1)
         self.coef_ = np.moveaxis(models / spread.mT, 2, 0)
         self.intercept_ = -np.einsum("kcj,cj->k", self.coef_, centre[:, 0])
 
-    def _boost(self, design: Array, targets: Array) -> Array:
+    def _boost(self, design: Array, targets: Array, given: Array | None) -> Array:
         """Return channels x codes x classes, every class weighing the same."""
         _, n_trials, n_codes = design.shape
-        weights = targets @ (1 / targets.mean(axis=0)) / targets.shape[1]
+        given = np.ones(n_trials) if given is None else given
+        weights = given * (targets @ (n_trials / (given @ targets))) / targets.shape[1]
         weighted = design.mT * weights
         solvers = np.linalg.inv(
             weighted @ design + _PENALTY * n_trials * np.eye(n_codes)

@@ -123,7 +123,7 @@ class MotorImageryClassifier(TrialClassifier):
         self._choose_bands(self._projected(x[:: ceil(len(x) / 100)]))
         self.scales_ = _dfa_scales(x.shape[-1], self.sfreq_)
         design = self._learn_design(x)
-        self.model_ = _regression(design, codes)
+        self.model_ = _regression(design, codes, signals.weights)
         self._explain(design)
 
     def _learn_design(self, x: Array) -> Array:
@@ -280,14 +280,16 @@ class MotorImageryClassifier(TrialClassifier):
         self.band_importances_ = self.importances_.sum(axis=0)
 
 
-def _regression(design: Array, codes: Array) -> LogisticRegression:
+def _regression(
+    design: Array, codes: Array, weights: Array | None
+) -> LogisticRegression:
     # Neighbouring windows repeat each other, so evidence grows slower than n.
     model = LogisticRegression(
         C=40 / np.sqrt(len(design)), class_weight="balanced", tol=1e-6, max_iter=1000
     )
     n_trials, n_features = design.shape
     if design.dtype == float or n_features < 2 * n_trials:
-        return model.fit(design.astype(float, copy=False), codes)
+        return model.fit(design.astype(float, copy=False), codes, weights)
     # The weights are a mixture of the trials, so the same fit needs only their
     # products.
     parts = slices(n_features, n_trials, 16 * BLOCK_SIZE)
@@ -296,7 +298,7 @@ def _regression(design: Array, codes: Array) -> LogisticRegression:
         block = design[:, part].astype(float)
         products += block @ block.T
     root = np.linalg.cholesky(products)
-    mixture = solve_triangular(root.T, model.fit(root, codes).coef_.T)
+    mixture = solve_triangular(root.T, model.fit(root, codes, weights).coef_.T)
     model.coef_ = np.hstack([mixture.T @ design[:, part] for part in parts])
     model.n_features_in_ = n_features
     return model

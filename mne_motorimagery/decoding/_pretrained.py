@@ -1,5 +1,6 @@
 """The classifier that needs no labels."""
 
+import copy
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -119,8 +120,12 @@ class PretrainedClassifier(TrialClassifier):
         self
             The classifier. If this fails, it is left as it was.
         """
-        matrices = self._covariances(self._open(X), in_pieces=True)
-        features = self._align(matrices)
+        # A new session may well come in another unit.
+        twin = copy.copy(self)
+        twin._fitted_amplitude = 0.0
+        signals = twin._open(X)
+        features = self._align(self._covariances(signals, in_pieces=True))
+        self._fitted_amplitude = signals.amplitude()
         self.intercept_ = transfer.balancing_offsets(
             transfer.scores(features, self.coef_)
         )
@@ -147,7 +152,9 @@ class PretrainedClassifier(TrialClassifier):
         patterns = person_patterns(population, self.leads_, groups, is_averaged)
         self.trust_, self.swapped_ = None, False
         if y is None:
-            features = self._align(matrices)
+            features = self._align(
+                matrices, signals.weights if signals.raw is None else None
+            )
             self.coef_ = transfer.unlabelled_weights(
                 transfer.consensus(patterns), features
             )
@@ -156,7 +163,8 @@ class PretrainedClassifier(TrialClassifier):
             )
             return
         codes = self._codes(y, signals.n_trials)
-        weights = 1 / np.bincount(codes)[codes]
+        importance = np.ones(len(codes)) if signals.weights is None else signals.weights
+        weights = importance / np.bincount(codes, importance)[codes]
         features = self._align(matrices, weights)
         centre = np.average(features, 0, weights)
         if ["left"] in groups and ["right"] in groups:
@@ -164,10 +172,10 @@ class PretrainedClassifier(TrialClassifier):
             self.swapped_ = hands_are_swapped(features, codes, patterns, hands)
             if self.swapped_:
                 patterns[:, hands] = patterns[:, hands[::-1]]
-        noise = transfer.trial_noise(features)
+        noise = transfer.trial_noise(features) / importance
         pattern = transfer.consensus(patterns)
         learnt = transfer.learn(features - centre, codes, pattern, patterns, noise)
-        gain = transfer.calibrating_gain(learnt.held_out, codes, np.ones(len(codes)))
+        gain = transfer.calibrating_gain(learnt.held_out, codes, importance)
         self.coef_, self.trust_ = gain * learnt.weights, learnt.trust
         self.intercept_ = -transfer.scores(centre[np.newaxis], self.coef_)[0]
 

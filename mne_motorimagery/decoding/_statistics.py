@@ -14,7 +14,7 @@ from .._inputs.conditions import events_by_code, pool_conditions
 from .._inputs.estimator import (
     TrialEstimator,
 )
-from .._inputs.params import check_number, check_option
+from .._inputs.params import check_number, check_option, warn
 from .._inputs.signals import Data, Signals
 from ..dsp._common import Array
 
@@ -49,7 +49,8 @@ def compare_conditions(
         names them. True means that ``conditions`` is a dict of each person's Epochs.
         Every person then counts once, with their median in each condition, in
         Wilcoxon's paired test; ``U`` is the sum of the ranks of the positive
-        differences.
+        differences. With n people, p cannot be below 2 / 2**n, so a small cohort needs
+        a larger ``alpha``. Only channels that are good in everyone are used.
     correction : {"fdr", "bonferroni"}
         How p is corrected over the features of each pair; ``"fdr"`` is
         Benjamini-Hochberg.
@@ -84,7 +85,9 @@ def compare_conditions(
         order = [name for name in order if name in labels]
     else:
         trials, labels, order = pool_conditions(conditions, y)
-        people = _people_of_trials(people, trials, len(labels))
+        people = _people_of_trials(
+            None if people is False else people, trials, len(labels)
+        )
     if len(order) < 2:
         raise ValueError(f"Got the condition(s) {order}. Give at least two.")
     step = clone(feature)
@@ -158,6 +161,8 @@ def _paired_medians(values: Array, people: Array, *conditions: Array) -> Array:
         raise ValueError(
             "Pairing needs two or more people who each have both conditions."
         )
+    if n_lacking := len(np.unique(people)) - len(both):
+        warn(f"Left out {n_lacking} person(s) who lack one of the two conditions.")
     return np.array(
         [
             [np.median(values[own & (people == p)], 0) for p in both]
@@ -167,11 +172,20 @@ def _paired_medians(values: Array, people: Array, *conditions: Array) -> Array:
 
 
 def _pool_people(cohort: Any) -> tuple[list[mne.BaseEpochs], Array, Array]:
-    if not isinstance(cohort, Mapping):
+    if not isinstance(cohort, Mapping) or not all(
+        isinstance(e, mne.BaseEpochs) for e in cohort.values()
+    ):
         raise TypeError(
             "With people=True, give a dict from each person to their Epochs."
         )
-    pooled = [pool_conditions(epochs) for epochs in cohort.values()]
+    everyone = list(cohort.values())
+    shared = [n for n in everyone[0].ch_names if all(n in e.ch_names for e in everyone)]
+    pooled = [
+        pool_conditions(
+            e if e.ch_names == shared else e.copy().load_data().pick(shared)
+        )
+        for e in everyone
+    ]
     labels = [own for _, own, _ in pooled]
     people = np.repeat(np.arange(len(labels)), [len(own) for own in labels])
     return (

@@ -9,6 +9,7 @@ import numpy as np
 from mne.io import BaseRaw
 from sklearn.base import BaseEstimator
 
+from .._inputs.estimator import warn_of_new_bads
 from .._inputs.picks import Picks, resolve_picks
 from .._inputs.signals import Signals
 from .._inputs.spans import annotated_spans, is_join, to_annotations, true_spans
@@ -100,6 +101,7 @@ class ContinuousDecoder(BaseEstimator):
         """
         if not isinstance(info, mne.Info):
             raise TypeError(f"stream takes an mne.Info, not {type(info).__name__}.")
+        self._check_channels(info)
         start = partial(self._engine, info.copy())
         has_classes = isinstance(self, ClassDecoder)
         return DecoderStream(info, start, self.state_labels(), callback, has_classes)
@@ -126,6 +128,11 @@ class ContinuousDecoder(BaseEstimator):
         rule = self.episode_rule(scorer.hop / info["sfreq"])
         return Engine(scorer, rule, len(self.state_labels()) - 1, info["sfreq"])
 
+    def _check_channels(self, info: mne.Info) -> None:
+        if hasattr(self, "ch_names_"):
+            used = [info.ch_names[k] for k in self._scorer(info).picks]
+            warn_of_new_bads(used, info, getattr(self, "_fitted_bads", ()))
+
     def _describe(self, state: int) -> str:
         return "imagery"
 
@@ -139,13 +146,19 @@ class ContinuousDecoder(BaseEstimator):
         signals = open_raw(raw, self)
         scorer = self._scorer(raw.info)
         signals.picks = scorer.picks
+        self._check_channels(raw.info)
         least = round(scorer.warmup * raw.info["sfreq"])
         signals.long_spans(least, "the decoder's warm-up", "")
         signals.check_values(signals.picks)
         return signals
 
     def _run(self, signals: Signals) -> Decoded:
-        out = Decoded.blank(signals.n_times, len(self.state_labels()) - 1)
+        return self._decode(signals, self._engine, len(self.state_labels()) - 1)
+
+    def _decode(
+        self, signals: Signals, new_engine: Callable[[Any], Engine], width: int
+    ) -> Decoded:
+        out = Decoded.blank(signals.n_times, width)
         origins = [start for start, _ in signals.spans]
         if self._keeps_state_in_gaps:
             origins = [
@@ -166,7 +179,7 @@ class ContinuousDecoder(BaseEstimator):
         title = type(self).__name__
         for origin, start, stop in progress(pieces, len(pieces), title, self.verbose):
             if origin != segment:
-                engine, segment, reached = self._engine(signals.info), origin, origin
+                engine, segment, reached = new_engine(signals.info), origin, origin
             if start > reached:
                 engine.skip(start - reached)
             x = signals.read(signals.picks, span=(start, stop))[0]

@@ -253,6 +253,7 @@ class CommandDecoder(ClassDecoder):
         cap = self._choose_cap(info)
         self.ch_names_ = [info.ch_names[k] for k in cap.picks]
         self.leads_ = cap.leads
+        self._fitted_bads = sorted({name for raw in raws for name in raw.info["bads"]})
         lowest = min(raw.info["sfreq"] for raw in raws)
         more = [band for band in _BROAD_BANDS if broad and band[1] < lowest / 2]
         self.bands_ = [*alignment.BANDS, *more]

@@ -16,7 +16,7 @@ from .._inputs.work import Verbose, progress
 from ..dsp import emd, morlet
 from ..dsp._common import Array
 from ._base import ContinuousDecoder
-from ._engine import Decoded, TrailingWindows
+from ._engine import Decoded, Engine, TrailingWindows
 from ._episodes import EpisodeRule
 from ._stream import Command, DecoderStream
 
@@ -159,7 +159,19 @@ class EMDImageryDetector(ContinuousDecoder):
         scores = _score(self._stages(signals))
         return Decoded(scores[:, np.newaxis], (scores > 0).astype(int))
 
+    def _stage_engine(self, info: mne.Info) -> Engine:
+        """Return an engine whose evidence is the stages, with the same dropouts."""
+        scorer = self._scorer(info)
+        scorer.gives_stages = True
+        return Engine(
+            scorer, EpisodeRule(np.inf, np.inf), len(_STAGES) + 2, info["sfreq"]
+        )
+
     def _stages(self, signals: Signals) -> Array:
+        if self.causal:
+            return self._decode(
+                signals, self._stage_engine, len(_STAGES) + 2
+            ).evidence.T
         scorer = self._scorer(signals.info)
         out = np.full((len(_STAGES) + 2, signals.n_times), np.nan)
         spans = signals.long_spans(round(scorer.warmup * scorer.sfreq), "the rule", "")
@@ -167,9 +179,6 @@ class EMDImageryDetector(ContinuousDecoder):
         title = type(self).__name__
         for start, stop in progress(spans, len(spans), title, self.verbose):
             x = signals.read(signals.picks, span=(start, stop))[0]
-            if self.causal:
-                out[:, start:stop] = scorer.as_known_then(x)
-                continue
             stages, short = scorer.stages(x)
             n_short += short
             grid = np.arange(start, stop, scorer.decim)
@@ -189,6 +198,8 @@ class EMDImageryDetector(ContinuousDecoder):
 
 
 class _RuleScorer:
+    gives_stages = False
+
     def __init__(
         self,
         channels: dict[str, int],
@@ -234,15 +245,9 @@ class _RuleScorer:
                 out[:, step] = self.stages(window)[0][:, -self._back]
         return out
 
-    def as_known_then(self, x: Array) -> Array:
-        """Return the causal stages of a whole stretch, held from step to step."""
-        self.restart()
-        known = self.latest(x[:, : x.shape[1] // self.hop * self.hop])
-        known = np.hstack([np.full((len(known), 1), np.nan), known])
-        return known[:, np.arange(1, x.shape[1] + 1) // self.hop]
-
     def push(self, x: Array) -> Array:
-        return _score(self.latest(x))[:, np.newaxis]
+        stages = self.latest(x)
+        return stages.T if self.gives_stages else _score(stages)[:, np.newaxis]
 
     def restart(self) -> None:
         self._windows.restart()

@@ -10,10 +10,16 @@ from mne.io import BaseRaw
 from scipy.special import expit, softmax
 from sklearn.utils.validation import check_is_fitted
 
-from .._inputs.estimator import check_same_rate, clone_for_arrays, refitting
+from .._inputs.estimator import (
+    check_same_rate,
+    clone_for_arrays,
+    ignore_units,
+    refitting,
+    warn_of_other_unit,
+)
 from .._inputs.params import check_number, to_samples
 from .._inputs.picks import Picks, match_names, resolve_picks
-from .._inputs.signals import Signals
+from .._inputs.signals import Signals, typical_step
 from .._inputs.work import Verbose
 from ..decoding._motor_imagery import MotorImageryClassifier
 from ..dsp._common import BLOCK_SIZE, Array, slices
@@ -167,12 +173,17 @@ class SlidingWindowDecoder(ClassDecoder):
             signals.picks = match_names(self.ch_names_, signals.names)
             signals.check_values(signals.picks)
         windows, y = self._training_windows(recordings, codes)
+        self._fitted_amplitude = typical_step(windows[:: 1 + len(windows) // 50])
+        self._fitted_bads = sorted(
+            {n for r in recordings for n in (r.info or {})["bads"]}
+        )
         estimator = (
             MotorImageryClassifier() if self.estimator is None else self.estimator
         )
         info = mne.pick_info(first.info, picks, verbose=False)
         info["bads"] = []
         self.estimator_ = clone_for_arrays(estimator, self.sfreq_, info).fit(windows, y)
+        ignore_units(self.estimator_)
 
     def _training_windows(
         self, recordings: list[Signals], codes: dict[str, int]
@@ -236,6 +247,7 @@ class _WindowScorer:
         self._estimator, self._n_classes = decoder.estimator_, len(decoder.classes_)
         smoothing = decoder.smoothing * sfreq / self.hop
         self._keep = exp(-1 / smoothing) if smoothing > 0 else 0.0
+        self._amplitude = getattr(decoder, "_fitted_amplitude", 0.0)
         self._windows = TrailingWindows(len(picks), self._length, self.hop)
         self.restart()
 
@@ -250,7 +262,11 @@ class _WindowScorer:
             k for k, window in enumerate(windows) if window.shape[1] == self._length
         ]
         for batch in slices(len(full), len(x) * self._length, 16 * BLOCK_SIZE):
-            found = self._probabilities(np.array([windows[k] for k in full[batch]]))
+            given = np.array([windows[k] for k in full[batch]])
+            # Once for a stream is enough.
+            warn_of_other_unit(typical_step(given[:1]), self._amplitude)
+            self._amplitude = 0.0
+            found = self._probabilities(given)
             for k, row in zip(full[batch], np.log(found + _DOUBT), strict=True):
                 self._smoothed = self._keep * self._smoothed + row
                 self._filled = self._keep * self._filled + 1

@@ -77,7 +77,7 @@ def clean(
         out.resample(sfreq)
     if not eog or not (kind := EOG_METHODS[method]):
         why = "as asked" if eog else "as there is no EOG channel"
-        account.steps.append(f"{name}: left eye artifacts in, {why}.")
+        account.steps.append(f"{name}: did not remove eye artifacts, {why}.")
         return out, None
     remover = EOGGramSchmidt(method=kind)
     cleaned = remover.fit_transform(out)

@@ -32,8 +32,23 @@ def find_people(recordings: Any) -> dict[str, Sessions]:
             raise ValueError(
                 "The cohort is empty. Map each person's name to their recordings."
             )
-        return {str(name): _sessions(own) for name, own in recordings.items()}
-    items = _listed(recordings)
+        people = {str(name): _sessions(own) for name, own in recordings.items()}
+        if len(people) < len(recordings):
+            raise ValueError(
+                f"Two of the people {[*recordings]} have one name. Rename one."
+            )
+        owners: dict[Path, str] = {}
+        for name, sessions in people.items():
+            for path in (
+                Path(str(i)) for own in sessions.values() for i in own if _is_path(i)
+            ):
+                if owners.setdefault(path.resolve(), name) != name:
+                    raise ValueError(
+                        f"{shown(path)} is given for two people. Give it once."
+                    )
+        return people
+    if not (items := _listed(recordings)):
+        raise ValueError("Got no recording. Give paths, Raw or Epochs in a list.")
     folders = [Path(item) for item in items if _is_path(item) and is_folder(Path(item))]
     if len(folders) < len(items):
         return {ONE_PERSON: _sessions(items)}

@@ -9,11 +9,12 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from .._inputs.params import check_number, check_option, warn
+from ..dsp import repeats
 from ..io._request import Request
 from ._classes import as_classes
 from ._cleaning import EOG_METHODS, FEWEST_FOR_AVERAGE
 from ._cohort import find_people
-from ._folds import Fold
+from ._folds import Cuts, Fold, refuse_shared_trials
 from ._methods import Bench, choose_methods
 from ._person import Person, Plan, recording_warnings, score_person, study_person
 from ._result import Study
@@ -108,6 +109,7 @@ def evaluate(
         }
     else:
         results = _for_each(study_person, cohort, plan, n_jobs)
+    results |= _with_other_classes(results)
     if hold_out == "people":
         read = {
             n: person for n, person in results.items() if isinstance(person, Person)
@@ -129,6 +131,17 @@ def evaluate(
     for name, reason in failures.items():
         warn(f"{name} was left out: {reason}")
     return Study(people, failures)
+
+
+def _with_other_classes(results: dict[str, Any]) -> dict[str, str]:
+    """Give the reason to leave out those whose classes are not the commonest."""
+    own = {n: tuple(p.counts) for n, p in results.items() if isinstance(p, Person)}
+    usual = max(own.values(), key=[*own.values()].count, default=())
+    return {
+        name: f"their classes are {[*classes]}, not {[*usual]}. Check events."
+        for name, classes in own.items()
+        if classes != usual
+    }
 
 
 def _for_each(
@@ -164,10 +177,9 @@ def _hold_out_people(
         for n in first.epochs.ch_names
         if all(n in b.epochs.ch_names for b in benches.values())
     ]
-    if not shared or len({tuple(bench.classes) for bench in benches.values()}) > 1:
+    if not shared:
         raise ValueError(
-            "Holding out people needs the same classes in everyone, and channels that "
-            "all of them have. Check the events and the channel names."
+            "Holding out people needs channels that all of them have. Check the names."
         )
     sfreq = min(bench.epochs.info["sfreq"] for bench in benches.values())
     length = min(
@@ -194,6 +206,11 @@ def _hold_out_people(
     info = mne.pick_info(
         first.epochs.info, [first.epochs.ch_names.index(n) for n in shared]
     )
+    cuts = {}
+    for name in benches:
+        own = broad[owners == name]
+        cuts[name] = Cuts(repeats.probes(np.hstack(own)), length * np.arange(len(own)))
+    refuse_shared_trials(cuts, [], length, sfreq, moved=False)
     epochs = as_epochs(broad, info, sfreq, labels, first.epochs.tmin)
     pooled = Bench(epochs, narrow, labels, set(), realign=True)
     jobs = {}
@@ -201,8 +218,10 @@ def _hold_out_people(
         fold = Fold(
             np.flatnonzero(owners != name), np.flatnonzero(owners == name), name
         )
-        own = replace(person, bench=None, info=epochs.info, fold_kind="whole people")
-        jobs[name] = own, replace(pooled, known=person.known, importances=[]), fold
+        held_out = replace(
+            person, bench=None, info=epochs.info, fold_kind="whole people"
+        )
+        jobs[name] = held_out, replace(pooled, known=person.known, importances=[]), fold
     return _for_each(_score_held_out, jobs, plan, n_jobs)
 
 

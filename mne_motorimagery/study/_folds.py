@@ -70,7 +70,11 @@ class Cuts(NamedTuple):
 
 
 def refuse_shared_trials(
-    runs: dict[str, Cuts], folds: list[Fold], length: int, sfreq: float
+    runs: dict[str, Cuts],
+    folds: list[Fold],
+    length: int,
+    sfreq: float,
+    moved: bool = True,
 ) -> None:
     """Refuse data in which a held-out trial is also learnt from, however processed."""
 
@@ -78,7 +82,7 @@ def refuse_shared_trials(
         return repeats.trial_spectra(cuts.probes, starts, length, sfreq)
 
     # A copy's cues may have been moved, so the time around its trials is searched too.
-    shifts = np.round(length * np.linspace(-0.9, 0.9, 7)).astype(int)
+    shifts = np.round(length * np.linspace(-0.9, 0.9, 7)).astype(int) if moved else [0]
     exact = {name: spectra(cuts, cuts.starts) for name, cuts in runs.items()}
     around = {
         n: spectra(c, np.add.outer(c.starts, shifts).ravel()) for n, c in runs.items()

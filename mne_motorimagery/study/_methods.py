@@ -154,6 +154,11 @@ class Bench:
         if method == names.CLASSIFIER:
             method = MotorImageryClassifier()
         elif method in (names.UNLABELLED, names.PRETRAINED):
+            if not {*self._meanings} <= {"left", "right", "rest"}:
+                raise ValueError(
+                    "it needs classes called left, right or rest. Choose them with "
+                    "events."
+                )
             method = PretrainedClassifier(classes=self._meanings)
         elif isinstance(method, str):
             linear = LogisticRegression(C=0.1, class_weight="balanced", max_iter=1000)

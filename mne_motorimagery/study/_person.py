@@ -32,6 +32,7 @@ from ._trials import Protocol, Trials, prepare
 
 # The wavelet smears the first moments after the cue back into the baseline.
 BASELINE = None, -0.2
+_POP_RATIO = 3.0
 logger = logging.getLogger("mne_motorimagery")
 
 
@@ -210,6 +211,15 @@ def hand_channels(info: mne.Info) -> list[str]:
 def _keep_for_figures(person: Person, trials: Trials, is_alone: bool) -> None:
     around = trials.around_cues
     if around is not None:
+        # One electrode's pop would outweigh all other trials in a mean of power.
+        peaks = np.abs(np.diff(around.get_data(copy=False))).max(axis=-1)
+        excess = (peaks / np.maximum(np.median(peaks, axis=0), 1e-300)).max(axis=1)
+        if (spoilt := excess > max(_POP_RATIO, np.quantile(excess, 0.75))).any():
+            around = around[~spoilt]
+            person.account.steps.append(
+                f"Left {spoilt.sum()} trial(s) with sharp artifacts out of the ERD, "
+                "but not out of the scores."
+            )
         decim = ceil(around.info["sfreq"] / 20)
         for name, code in around.event_id.items():
             if (own := around.events[:, 2] == code).any():

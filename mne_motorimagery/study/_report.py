@@ -211,8 +211,8 @@ def _add_scores(
                 )
         page.text(
             "Is the best method really better?",
-            f"{best} against each other method, paired over people. Only a corrected p "
-            "below 0.05 is a difference to rely on.",
+            f'"{best}" against each other method, paired over people. Only a '
+            "corrected p below 0.05 is a difference to rely on.",
             _table(rows),
         )
     page.text(
@@ -233,8 +233,8 @@ def _add_scores(
     ]
     page.figure(
         "Confusion matrix",
-        f"Trials as classified by {best}. Look for large numbers on the diagonal. One "
-        "full column means that it favours a class.",
+        f'Trials as classified by "{best}". Look for large numbers on the diagonal. '
+        "One full column means that it favours a class.",
         lambda: _figures.plot_confusion(
             np.sum(counts, axis=0) + np.zeros((len(classes),) * 2, int), classes
         ),

@@ -136,7 +136,8 @@ def prepare(
         if len({*groups}) < 2:
             raise ValueError(
                 "Holding out sessions needs two or more. Give a person's recordings as "
-                "a dict by session, or in a folder for each session."
+                "a dict by session, as in {'me': {'day 1': files, 'day 2': files}}, or "
+                "in a folder for each session."
             )
     if protocol.hold_out != "people":
         seconds = (len(offsets) - 0.5) / sfreq

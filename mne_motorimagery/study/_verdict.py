@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 
+from ..decoding._cap import is_on_rim
 from ._methods import EYES, MOTOR, MUSCLE
 from ._person import Person
 from ._scores import Score, p_among, pooled
 
 # Stricter than the usual 0.05, because this one test is read as a yes or a no.
 SURE, HINT = 0.01, 0.05
+_BANDS = {EYES: "slow waves", MUSCLE: "fast activity"}
 _SOURCES = {
     EYES: "slow frontal waves, as from the eyes",
     MUSCLE: "fast activity at the rim, as from muscles",
@@ -38,7 +40,7 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
     score, is_cohort = scores[best], len(people) > 1
     classes = " from ".join(next(iter(people.values())).counts)
     figures = (
-        f"The best method is {best}, with a {'mean ' if is_cohort else ''}ROC-AUC of "
+        f'The best method is "{best}", with a {"mean " if is_cohort else ""}ROC-AUC of '
         f"{score.mean_auc:.2f}, where 0.5 is guessing and 1 is perfect."
     )
     odds = (
@@ -66,16 +68,25 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
         lines.append(
             f"The effect is clear by itself in {count} of the {len(people)} people."
         )
-    return [*lines, origin(across([person.checks for person in people.values()]))]
+    has_rim = any(is_on_rim(name) for name in next(iter(people.values())).info.ch_names)
+    return [
+        *lines,
+        origin(across([person.checks for person in people.values()]), has_rim),
+    ]
 
 
-def origin(checks: Mapping[str, Score]) -> str:
+def origin(checks: Mapping[str, Score], has_rim: bool) -> str:
     """Say whether the motor rhythms, the eyes or muscles carry the classes."""
     carries = {name for name, score in checks.items() if score.p_value < HINT}
     suspects = [name for name in _SOURCES if name in carries]
     where = ", and in ".join(
         f"{_SOURCES[n]} ({checks[n].mean_auc:.2f})" for n in suspects
     )
+    if suspects and not has_rim:
+        where = " and in ".join(
+            f"{_BANDS[n]} ({checks[n].mean_auc:.2f})" for n in suspects
+        )
+        where += ", which on a cap without a rim may be the brain, the eyes or muscles"
     if MOTOR in carries:
         auc = checks[MOTOR].mean_auc
         motor = f"Mu and beta over the motor cortex alone score {auc:.2f}"

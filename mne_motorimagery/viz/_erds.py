@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import mne
 import numpy as np
 from scipy import stats
+from scipy.ndimage import gaussian_filter1d
 
 from .._inputs.conditions import events_by_code
 from .._inputs.docs import fill_doc
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _N_RESAMPLES = 500
+_SMOOTHING_SECONDS = 0.12
 
 
 class _Curves(NamedTuple):
@@ -45,14 +47,16 @@ def plot_erds(
     """Draw each class's ERD over time with a 95% band, a panel a channel and band.
 
     Imagining a hand should pull the curve down most at the opposite electrode: the
-    right hand at C3, and the left at C4.
+    right hand at C3, and the left at C4. The curves are smoothed over a quarter of a
+    second.
 
     Parameters
     ----------
     conditions : Epochs | dict
         One person's trials, labelled by their events or in a dict by class; the band is
         then a bootstrap over trials. Or a dict from each class to a list of people's
-        :func:`compute_erds` results; the band is then a t interval over people.
+        :func:`compute_erds` results; the band is then a t interval over people, and
+        one result alone has none.
     picks : list of str
         The channels.
     bands : dict | None
@@ -87,6 +91,8 @@ def plot_erds(
             for c, n in events_by_code([epochs]).items()
             if c in codes
         }
+    elif not isinstance(conditions, Mapping):
+        conditions = {"mean": conditions}
     curves = {
         name: _of_trials(given, names, bands, baseline)
         if isinstance(given, mne.BaseEpochs)
@@ -118,6 +124,10 @@ def plot_erds(
     return finish(figure, show)
 
 
+def _smoothed(values: Array, times: Array) -> Array:
+    return gaussian_filter1d(values, _SMOOTHING_SECONDS / (times[1] - times[0]))
+
+
 def _of_trials(
     epochs: Any, names: list[str], bands: Bands | None, baseline: Baseline
 ) -> _Curves:
@@ -125,6 +135,7 @@ def _of_trials(
         epochs, bands, baseline, names, ceil(epochs.info["sfreq"] / 32)
     )
     power = np.stack([courses.power(k) for k in courses.signals.picks], axis=1)
+    power = _smoothed(power, courses.times)
     evenly = np.full(len(power), 1 / len(power))
     draws = np.random.default_rng(0).multinomial(len(power), evenly, _N_RESAMPLES)
     low, high = np.quantile(
@@ -137,9 +148,10 @@ def _of_trials(
 
 def _of_people(people: Any, names: list[str]) -> _Curves:
     people = [*people.values()] if isinstance(people, Mapping) else people
-    if not isinstance(people, list | tuple) or len(people) < 2:
-        raise ValueError(
-            "Give each class as Epochs, or as two or more people's compute_erds."
+    people = people if isinstance(people, list | tuple) else [people]
+    if not people or not all(hasattr(own, "freqs") for own in people):
+        raise TypeError(
+            "Give each class as Epochs, or as people's compute_erds results."
         )
     first = people[0]
     values = np.array(
@@ -154,10 +166,10 @@ def _of_people(people: Any, names: list[str]) -> _Curves:
             for own in people
         ]
     )
-    mean, half = (
-        values.mean(axis=0),
-        stats.t.ppf(0.975, len(people) - 1) * stats.sem(values),
-    )
+    values = _smoothed(values, first.times)
+    mean, half = values.mean(axis=0), 0.0
+    if len(people) > 1:
+        half = stats.t.ppf(0.975, len(people) - 1) * stats.sem(values)
     bands = str(first.comment).rpartition(": ")[2].split(", ")
     if len(bands) != len(first.freqs):
         bands = [f"{freq:g} Hz" for freq in first.freqs]

@@ -115,18 +115,21 @@ def plot_scalp_map(
                 "names."
             )
         kept = located(info, [*own.index], least=2)
+        cap = mne.pick_info(
+            info, match_names(own.index[kept], info.ch_names), verbose=False
+        )
+        # A patch of electrodes says nothing of the rest of the head.
+        is_patch = len(kept) > 4 and np.ptp([ch["loc"][1] for ch in cap["chs"]]) < 0.12
         image, _ = mne.viz.plot_topomap(
             own.to_numpy()[kept],
-            mne.pick_info(
-                info, match_names(own.index[kept], info.ch_names), verbose=False
-            ),
+            cap,
             mask=marks[kept],
             mask_params={"markerfacecolor": "white", "markersize": 7},
             cmap="RdBu_r" if low < 0 < high else "viridis",
             vlim=(low, high),
             contours=0,
             res=96,
-            extrapolate="head",
+            extrapolate="local" if is_patch else "head",
             axes=ax,
             show=False,
         )
@@ -158,11 +161,13 @@ def _as_maps(values: Any, info: mne.Info) -> dict[str, pd.Series]:
     maps: dict[str, dict[str, float]] = {}
     for key, value in values.items():
         channel = key if key in info.ch_names else channel_of(str(key), info.ch_names)
-        if channel is None or not np.isfinite(value):
+        if channel is None:
             raise ValueError(
-                f"{key!r} is {value}. Give finite values, named by the channels of "
-                "info or by features such as 'C3_alpha'."
+                f"{key!r} names no channel of info, nor a feature of one such as "
+                "'C3_alpha'."
             )
+        if not np.isfinite(value):
+            raise ValueError(f"{key!r} is {value}. Give one finite value a channel.")
         feature = str(key).rpartition(f"{channel}_")[2] if key != channel else ""
         maps.setdefault(feature, {})[channel] = value
     return {name: pd.Series(own, dtype=float) for name, own in maps.items()}

@@ -10,6 +10,7 @@ import pytest
 from helpers import assert_close, chunks, with_data
 from recordings import read_run
 from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
 
 import mne_motorimagery as mi
 
@@ -181,6 +182,31 @@ def test_a_replay_gives_the_offline_result(decoder, short):
         assert_close(1 - proba[:, 0], decoder.decision_function(joined))
     else:
         assert outs[0].proba is None
+
+
+def test_later_data_unlike_the_fitted_warn_offline_and_live(short, _simulated):
+    search = GridSearchCV(
+        mi.PretrainedClassifier(classes={"rest": 0, "left": 1, "right": 2}), {}, cv=2
+    )
+    sliding = mi.SlidingWindowDecoder(search, step=0.5, picks=PICKS).fit(_simulated)
+    micro = with_data(short, 1e6 * short.get_data())
+    with pytest.warns(RuntimeWarning, match="times those in fit") as caught:
+        stream_through(sliding, micro.info, chunks(micro.get_data(), [64]))
+    assert len(caught) == 1
+    short.info["bads"] = ["C3"]
+    for decoder in (sliding, ready("fitted commands", _simulated)):
+        for call in (decoder.detect, lambda raw, own=decoder: own.stream(raw.info)):
+            with pytest.warns(RuntimeWarning, match="now marked bad"):
+                call(short)
+
+
+def test_the_causal_rules_stages_agree_with_predict_in_a_dropout(short):
+    short[:, 900:1100] = 0
+    rule = KINDS["emd"]
+    with pytest.warns(RuntimeWarning, match="Dropout"):
+        stages, labels = rule.compute_stages(short), rule.predict(short)
+    assert labels.any()
+    np.testing.assert_array_equal(stages.get_data(["decision"])[0], labels)
 
 
 def test_a_callbacks_exception_reaches_the_caller(decoder, short):

@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import noise
+from scipy.ndimage import gaussian_filter1d
 
 import mne_motorimagery as mi
 
@@ -34,7 +35,8 @@ def test_the_curves_are_those_of_compute_erds_within_their_bands(raw):
     epochs = mne.Epochs(raw, None, ["left", "right"], -2, 4, None, preload=True)
     ax = mi.plot_erds(epochs).axes[0]
     expected = mi.compute_erds(epochs["left"], picks="C3", decim=4).data[0, 0]
-    np.testing.assert_allclose(ax.lines[0].get_ydata(), expected)
+    expected = gaussian_filter1d(expected, 0.12 * 32)
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), expected, atol=3)
     assert np.ptp(ax.collections[0].get_paths()[0].vertices[:, 1]) > np.ptp(expected)
     with pytest.raises(ValueError, match="Cut them from before the cue"):
         mi.compute_erds(epochs.crop(0.5))

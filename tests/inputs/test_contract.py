@@ -124,8 +124,67 @@ def test_channels_are_the_good_eeg_matched_by_name(step, epochs):
     forehead = [] if isinstance(step, mi.PretrainedClassifier) else ["Fp1"]
     assert step.ch_names_ == [*forehead, "C3", "C4"]
     shuffled = epochs.copy().reorder_channels(["C4", "HEOG", "Fp1", "C3"])
-    shuffled.info["bads"] = ["C3"]
     assert_close(run(step, shuffled), expected)
+    shuffled.info["bads"] = ["C3"]
+    with pytest.warns(RuntimeWarning, match=r"\['C3'\] were used in fit and are now"):
+        assert_close(run(step, shuffled), expected)
+
+
+@over(TABLES + CLASSIFIERS)
+def test_another_unit_after_fit_warns(step, epochs):
+    step.fit(epochs, Y)
+    run(step, with_data(epochs, 5 * epochs.get_data()))
+    with pytest.warns(RuntimeWarning, match=r"1e\+06 times those in fit"):
+        run(step, with_data(epochs, 1e6 * epochs.get_data()))
+
+
+@over(ALL)
+def test_harmless_differences_are_accepted_and_a_missing_axis_is_named(step, epochs):
+    expected, data = run(step.fit(epochs, Y), epochs), epochs.get_data()
+    info = mne.create_info(epochs.ch_names, 128.0003, epochs.get_channel_types())
+    assert_close(run(step, mne.EpochsArray(data, info)), expected)
+    with pytest.raises(ValueError, match=r"trial axis is missing.*np.newaxis"):
+        run(step, data[0])
+
+
+@over(COURSES + TABLES + CLASSIFIERS)
+def test_surface_laplacians_are_picked(step, raw):
+    raw = mne.preprocessing.compute_current_source_density(raw, (0, 0, 0.04, 0.095))
+    epochs = mne.Epochs(raw, None, ["left", "right"], 0.5, 3.5, None, preload=True)
+    assert {"C3", "C4"} <= {*step.fit(epochs, Y).ch_names_}
+
+
+@over(CLASSIFIERS)
+def test_sample_weights(step, epochs):
+    def weighted(weights):
+        return run(clone(step).fit(epochs, Y, sample_weight=weights), epochs)
+
+    assert_close(weighted(np.full(8, 3)), fit_run(step, epochs))
+    assert_close(weighted(np.arange(8) < 6), run(step.fit(epochs[:6], Y[:6]), epochs))
+    assert np.abs(weighted(np.arange(1, 9) ** 2) - fit_run(step, epochs)).max() > 1e-3
+
+
+def test_flattened_trials_warn(raw):
+    X = mne.make_fixed_length_epochs(raw, 3).get_data("eeg")[:8].reshape(8, -1)
+    with pytest.warns(RuntimeWarning, match="2-D array is one channel"):
+        mi.MotorImageryClassifier(sfreq=128).fit(X, Y)
+
+
+@over(SIGNAL_STEPS + COURSES)
+@pytest.mark.parametrize("as_list", [False, True])
+@pytest.mark.parametrize("rate", [125, 77])
+def test_resampled_trials_keep_their_times_and_annotations(step, epochs, rate, as_list):
+    epochs.resample(rate)
+    out = step.fit_transform([epochs[:3], epochs[3:]] if as_list else epochs)
+    np.testing.assert_allclose(out.times, epochs.times)
+    found, expected = (
+        [
+            [(round(onset, 4), text) for onset, _, text in own]
+            for own in e.get_annotations_per_epoch()
+        ]
+        for e in (out, epochs)
+    )
+    assert found == expected
 
 
 @over(ALL)

@@ -80,7 +80,12 @@ def _as_eeg(monkeypatch):
     monkeypatch.setattr(Signals, "__init__", stretched)
 
 
-@parametrize_with_checks(ESTIMATORS)
+def not_promised(_):
+    reason = "weights are relative, and the penalty depends on the number of trials"
+    return {"check_sample_weight_equivalence_on_dense_data": reason}
+
+
+@parametrize_with_checks(ESTIMATORS, expected_failed_checks=not_promised)
 @pytest.mark.usefixtures("_as_eeg")
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_sklearn_check(estimator, check):
@@ -100,7 +105,7 @@ def test_unstretched_checks_fail_only_for_the_expected_reasons(estimator):
     results = check_estimator(estimator, on_fail=None, on_skip=None)
     assert len(results) > 40
     for result in results:
-        if result["status"] == "failed":
+        if result["status"] == "failed" and result["check_name"] not in not_promised(0):
             error = result["exception"]
             text = f"{error} {error.__cause__} {error.__context__}"
             assert any(cause in text for cause in EXPECTED_FAILURES), result

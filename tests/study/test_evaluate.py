@@ -144,6 +144,18 @@ def test_sessions_and_people_are_held_out_whole(tmp_path):
         assert found.scores["roc_auc"].mean() > 0.8
 
 
+def test_one_recording_as_two_people_and_people_with_other_classes():
+    with pytest.raises(ValueError, match="b repeats 16 trial"):
+        mi.evaluate(
+            {"a": simulate(0), "b": simulate(0)}, events=HANDS, hold_out="people"
+        )
+    people = cohort(3)
+    for raw in people["P1"]:
+        raw.annotations.rename({"right": "feet"})
+    with pytest.warns(RuntimeWarning, match="P1 was left out: their classes are"):
+        assert [*mi.evaluate(people, methods=["power"]).failures] == ["P1"]
+
+
 def test_what_only_one_person_has_does_not_carry_across_people():
     people = cohort(2)
     for raw in people["P1"]:
