@@ -14,6 +14,8 @@ from ..dsp._common import Array, Span
 _REFERENCE = "reference"
 # Seconds that a reference trial keeps from any burst.
 _CLEARANCE = 1.0
+# The first sample, the sample after the last, and the muscle.
+_Burst = tuple[int, int, str]
 
 
 def make_emg_epochs(
@@ -26,13 +28,15 @@ def make_emg_epochs(
     min_duration: float = 0.2,
     min_gap: float = 0.5,
     line_freq: float | None = None,
+    min_strength: float = 0.2,
+    combine: bool = False,
 ) -> mne.BaseEpochs:
     """Cut trials at the onsets of muscle activity, and reference trials far from any.
 
     By default a trial ends at the onset, so a classifier cannot see the movement. An
-    onset with any muscle already active in the trial before it is left out. Reference
-    trials are spread evenly over the quiet time, as many as the busiest muscle has if
-    there is room. See :ref:`emg-labels`.
+    onset with any muscle already active in the trial before it is left out, and so is a
+    twitch. Reference trials are spread evenly over the quiet time, as many as the
+    largest class has if there is room. See :ref:`emg-labels`.
 
     Parameters
     ----------
@@ -44,7 +48,8 @@ def make_emg_epochs(
     tmin, tmax : float
         The start and the end of a trial, in seconds from the onset.
     threshold : float
-        A muscle is active above this multiple of its resting level.
+        A movement must reach this multiple of the muscle's resting level, which follows
+        slow changes. Its bursts last while they stay over halfway to that.
     min_duration : float
         Bursts shorter than this many seconds are ignored.
     min_gap : float
@@ -52,14 +57,22 @@ def make_emg_epochs(
     line_freq : float | None
         The mains frequency in hertz. By default ``info["line_freq"]``, or else both 50
         and 60 Hz are removed.
+    min_strength : float
+        A movement with less than this share, from 0 to 1, of the height or the area of
+        the typical one is a twitch. Give 0 to keep twitches, as when light or brief
+        movements are mixed with firm or long ones.
+    combine : bool
+        Whether activity in any of the channels is one class, ``active``. Use it when
+        several sensors watch the same movement.
 
     Returns
     -------
     Epochs
         All channels, loaded. The event ``reference`` has code 0, and
         ``active/<channel>`` the codes from 1, so ``epochs["active"]`` selects every
-        muscle. The metadata give ``muscle``, ``onset`` (in seconds from the first
-        sample) and the burst's ``duration``.
+        muscle. With ``combine``, ``active`` has code 1. The metadata give the
+        ``muscle`` that began, ``onset`` (in seconds from the first sample) and the
+        burst's ``duration`` in seconds, with ``combine`` until every muscle rests.
 
     Examples
     --------
@@ -70,12 +83,15 @@ def make_emg_epochs(
     {'reference': 0, 'active/EMG_left': 1, 'active/EMG_right': 2}
     >>> len(epochs["active"])
     6
+    >>> mi.make_emg_epochs(raw, combine=True).event_id
+    {'reference': 0, 'active': 1}
     """
     if not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(f"make_emg_epochs takes a Raw, not {type(raw).__name__}.")
     sfreq = check_number("The sampling rate", raw.info["sfreq"], 100)
     check_number("tmax", tmax, check_number("tmin", tmin, -np.inf), open=True)
     check_number("threshold", threshold, 1, open=True)
+    check_number("min_strength", min_strength, 0, 1)
     shortest = to_samples("min_duration", min_duration, sfreq)
     gap = round(check_number("min_gap", min_gap) * sfreq)
     line_freq = raw.info["line_freq"] if line_freq is None else line_freq
@@ -89,33 +105,37 @@ def make_emg_epochs(
     signals.check_values(channels)
 
     spans = signals.long_spans(round(sfreq), "an EMG envelope", "")
-    bursts = {}
+    movements: dict[str, list[emg.Movement]] = {}
     for k in channels:
         x = signals.read([k])[0, 0]
         pieces = [emg.rectify(x[start:stop], sfreq, mains) for start, stop in spans]
-        found = emg.find_bursts(pieces, sfreq, threshold, shortest, gap)
-        bursts[signals.names[k]] = [
-            (origin + start, origin + stop)
+        found = emg.find_movements(pieces, sfreq, threshold, shortest, gap)
+        movements[signals.names[k]] = [
+            m._replace(bursts=[(origin + a, origin + b) for a, b in m.bursts])
             for (origin, _), own in zip(spans, found, strict=True)
-            for start, stop in own
+            for m in own
         ]
     window = round(tmin * sfreq), round(tmax * sfreq) + 1
-    rows = _active_trials(bursts, window, signals)
+    every = _without_twitches(movements, min_strength)
+    rows = _active_trials(_merge(every, gap) if combine else every, window, signals)
     if not rows:
         raise ValueError(
-            f"Found no muscle onset after a quiet stretch in {list(bursts)} at "
+            f"Found no muscle onset after a quiet stretch in {list(movements)} at "
             f"threshold={threshold:g}. Check the channels, or lower the threshold."
         )
-    counts = pd.Series([muscle for _, _, muscle in rows]).value_counts()
-    references = _reference_samples(bursts, window, signals, counts.max())
+    codes = {name: 1 if combine else code for code, name in enumerate(movements, 1)}
+    count = np.bincount([codes[muscle] for _, _, muscle in rows]).max()
+    # A twitch is no trial, but neither is it rest.
+    activity = [span for own in movements.values() for m in own for span in m.bursts]
+    references = _reference_samples(activity, window, signals, count)
     if not references:
         warn("No quiet stretch is long enough for a reference trial. Shorten trials.")
     rows = sorted(rows + [(sample, 0, _REFERENCE) for sample in references])
 
-    codes = {name: code for code, name in enumerate([_REFERENCE, *bursts])}
+    codes = {_REFERENCE: 0} | codes
     events = np.array([(at + raw.first_samp, 0, codes[name]) for at, _, name in rows])
     event_id = {
-        f"active/{name}" if code else name: code
+        ("active" if combine else f"active/{name}") if code else name: code
         for name, code in codes.items()
         if code in events[:, 2]
     }
@@ -136,13 +156,40 @@ def make_emg_epochs(
     )
 
 
+def _without_twitches(
+    movements: dict[str, list[emg.Movement]], share: float
+) -> list[_Burst]:
+    """Return the bursts of the movements that are strong enough, in order."""
+    typical = {name: emg.typical(own) for name, own in movements.items()}
+    # In a muscle that never takes part, the typical movement is itself a twitch.
+    floor = max(m.area for m in typical.values()) / 2
+    return sorted(
+        (start, stop, name)
+        for name, own in movements.items()
+        for bursts, height, area in own
+        if height >= share * typical[name].height
+        and area >= share * max(typical[name].area, floor)
+        for start, stop in bursts
+    )
+
+
+def _merge(bursts: list[_Burst], gap: int) -> list[_Burst]:
+    """Join sorted bursts across muscles, under the name of the one that began."""
+    merged: list[_Burst] = []
+    for start, stop, muscle in bursts:
+        if merged and start - merged[-1][1] < gap:
+            start, until, muscle = merged.pop()
+            stop = max(stop, until)
+        merged.append((start, stop, muscle))
+    return merged
+
+
 def _active_trials(
-    bursts: dict[str, list[Span]], window: Span, signals: Signals
+    bursts: list[_Burst], window: Span, signals: Signals
 ) -> list[tuple[int, int, str]]:
     """Return (onset, length, muscle) of the onsets that have a quiet trial before."""
     rows, busy_until = [], 0
-    every = sorted((*span, muscle) for muscle in bursts for span in bursts[muscle])
-    for start, stop, muscle in every:
+    for start, stop, muscle in bursts:
         first, last = start + min(window[0], -1), start + window[1]
         inside = any(a <= first and last <= b for a, b in signals.good_spans)
         if inside and first >= busy_until:
@@ -152,7 +199,7 @@ def _active_trials(
 
 
 def _reference_samples(
-    bursts: dict[str, list[Span]], window: Span, signals: Signals, count: int
+    bursts: list[Span], window: Span, signals: Signals, count: int
 ) -> list[int]:
     """Return the event samples of up to ``count`` quiet trials that do not overlap."""
     length, clear = window[1] - window[0], round(_CLEARANCE * (signals.sfreq or 0))
@@ -161,8 +208,7 @@ def _reference_samples(
             max(0, start + min(window[0], 0) - clear),
             max(stop, start + window[1]) + clear,
         )
-        for spans in bursts.values()
-        for start, stop in spans
+        for start, stop in bursts
     )
     quiet: Array = ~to_mask(near, signals.n_times)
     candidates = [
