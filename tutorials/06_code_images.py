@@ -3,7 +3,8 @@ Code images, from EMG labels to commands
 ========================================
 
 Label a recording by its EMG, turn the trials into code images, and decode a new
-recording into commands. The data are simulated, with a strong effect.
+recording into commands. The data are simulated, with a strong effect. For real grasps,
+see :ref:`results-real-movement`.
 """
 
 # %%
@@ -24,6 +25,18 @@ mne.set_log_level("error")
 train = mi.simulate_recording(random_state=0, executed=True, effect=0.7)
 epochs = mi.make_emg_epochs(train)
 print(epochs.metadata.head())
+
+# %%
+# Look at the labels before you train on them. Each line should stand at the start of a
+# burst, and each reference trial should lie where both muscles rest.
+
+figure = mi.plot_emg_onsets(train, epochs, duration=60)
+
+# %%
+# Here each arm has a sensor and so a class. If your sensors watch the same movement,
+# make "any of these muscles" one class.
+
+print(mi.make_emg_epochs(train, combine=True).event_id)
 
 # %%
 # The training set is an ordinary Epochs file, and its images make a labelled table.

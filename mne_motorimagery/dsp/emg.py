@@ -124,12 +124,14 @@ def _movements(
         if not risen.any():
             continue
         first += int(risen.argmax())
-        bursts = []
+        bursts: list[Span] = []
         for start, stop in _spans(active[first:last], 0):
             rough = first + start
             # The higher level places the onset better, where the burst reaches it.
             over = ratio[rough:last][: round(_MEDIAN_SECONDS * sfreq)] > threshold
             level = threshold if over.any() else edge
+            if not bursts:
+                level = max(level, edge * before / rest[rough])
             onset = _onset(scaled, rough + int(over.argmax()), level, sfreq)
             bursts.append((onset, first + stop))
         weighed = ratio[first:last][: round(_WEIGHED_SECONDS * sfreq)]
