@@ -44,7 +44,7 @@ scores = np.concatenate([stream.push(chunk).score for chunk in chunks])
 # %%
 # The stream gives what the offline call gives, so a recording is a true test of it. The
 # score rises in the shaded tasks. The threshold applies to each hand's own probability,
-# so not every rise gives a command. Most green blocks reach the level of the hand named
+# so not every rise gives a command. Most blocks reach the level of the hand named
 # above them; a few tasks are missed, and one block is a false alarm.
 
 print("Same as offline:", np.allclose(scores, decoder.decision_function(live)))

@@ -234,22 +234,17 @@ class MotorImageryClassifier(TrialClassifier):
         return both.reshape(len(both), -1)
 
     def _fill_powers_and_slopes(self, design: Array, x: Array) -> None:
-        bands = list(self.bands_.values())
-        for family, band, columns in self._layout():
-            if family == "covariance":
-                continue
-            k = self.band_weights_.argmax() if band is None else band
-            white = (self.basis_ @ self.whiteners_[k]) @ x
-            if family == "power":
-                power = morlet.mean_band_power(white, self.sfreq_, [bands[k]])
-                design[:, columns] = np.log(np.maximum(power[..., 0], 1e-12))
-            else:
-                curves = dfa.fluctuations(
-                    [white.reshape(-1, x.shape[-1])], self.scales_, 1
-                )
-                design[:, columns] = dfa.exponent(curves, self.scales_).reshape(
-                    len(x), -1
-                )
+        to_sensors = [self.basis_ @ whitener for whitener in self.whiteners_]
+        blocks = [block for block in self._layout() if block.family == "power"]
+        if blocks:
+            mixtures = list(zip(to_sensors, self.bands_.values(), strict=True))
+            powers = morlet.mixed_band_power(x, self.sfreq_, mixtures)
+            for block, power in zip(blocks, powers, strict=True):
+                design[:, block.columns] = np.log(np.maximum(power, 1e-12))
+        if "dfa" in self.families_:
+            rows = (to_sensors[self.band_weights_.argmax()] @ x).reshape(-1, x.shape[-1])
+            slopes = dfa.exponent(dfa.fluctuations([rows], self.scales_, 1), self.scales_)
+            design[:, -len(self.ch_names_) :] = slopes.reshape(len(x), -1)
 
     def _scale(self, design: Array) -> None:
         """Scale each block to its share, then each trial to unit length, in place."""

@@ -40,6 +40,19 @@ def mean_band_power(x: Array, sfreq: float, bands: list[Band]) -> Array:
     return np.maximum(total, 0) / n_times
 
 
+def mixed_band_power(x: Array, sfreq: float, mixtures: list[tuple[Array, Band]]) -> Array:
+    """Return `mean_band_power` of ``matrix @ x`` in its band, for each (matrix, band).
+
+    The cosine transform is linear, so one serves them all.
+    """
+    cosines = fft.dct(x - x[..., :1], norm="ortho", overwrite_x=True)
+    out = []
+    for matrix, band in mixtures:
+        gains = _cosine_gains(x.shape[-1], sfreq, (band,))[:, 0]
+        out.append(np.square(matrix @ cosines[..., : len(gains)]) @ gains)
+    return np.array(out) / x.shape[-1]
+
+
 def band_course(
     x: Array, sfreq: float, band: Band, exponent: int, decim: int = 1
 ) -> Array:

@@ -40,7 +40,9 @@ def test_epochs_name_their_conditions_and_unions_their_channels(epochs):
     assert {*table["condition_a"], *table["condition_b"]} == {"left", "right"}
     assert table["channel"][:5].tolist() == ["Fp1", "C3", "C3_x", "C4", "Fp1"]
     assert table["p_corrected"].between(0, 1).all()
-    by_name = {name: epochs[name] for name in epochs.event_id}
+    by_name = {name: epochs[name] for name in ("left", "right")}
+    epochs.event_id = dict(sorted(epochs.event_id.items(), reverse=True))
+    assert mi.compare_conditions(union, epochs).equals(table)
     assert mi.compare_conditions(union, by_name)["U"].tolist() == table["U"].tolist()
     with pytest.raises(ValueError, match="at least two"):
         mi.compare_conditions(union, epochs["left"])

@@ -208,6 +208,6 @@ def test_pooling_different_people_warns_and_physionet_leaves_the_population():
     with pytest.warns(RuntimeWarning, match="run 1 is of S001, and run 2 of S007"):
         mi.evaluate([read_run(1, 4), read_run(7, 4)], **options)
     with pytest.warns(RuntimeWarning, match="very different spectra"):
-        mi.evaluate([unnamed(1, 4), unnamed(7, 4)], **options)
+        mi.evaluate([unnamed(1, 4), unnamed(4, 4)], **options)
     found = mi.evaluate([read_run(7, 4), read_run(7, 8)], **options)
     assert "Took S007 out of the shipped population." in found.to_dict()["steps"]
