@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import mne
 import numpy as np
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 
 from .._inputs.docs import fill_doc
 from .._inputs.estimator import Transformer, check_same_rate
@@ -16,8 +17,9 @@ from .._inputs.picks import Picks, match_names
 from .._inputs.signals import Signals
 from .._inputs.spans import to_mask
 from .._inputs.work import Verbose, run_tasks
-from ..dsp import adaptive_eog, gram_schmidt
+from ..dsp import adaptive_eog, blinks, gram_schmidt
 from ..dsp._common import BLOCK_SIZE, Array, Span, slices
+from ._eog_blinks import learn_blinks, source_channels
 from ._eog_references import Reference, combine, find_references
 from ._eog_stream import EOGStream
 
@@ -53,6 +55,11 @@ class EOGGramSchmidt(Transformer):
         whose difference is used. If either is given, only what is given is used.
         Otherwise they are found among the good EOG channels, by name or else in order.
         A channel that serves as a reference is not cleaned.
+
+        ``veog="auto"`` needs no EOG. It learns a blink reference from the good EEG
+        channels in ``fit``, and removes it with fixed coefficients, so ``window``,
+        ``mode`` and ``method`` play no part and ``heog`` must be None. With fewer than
+        five blinks it warns and changes nothing.
     window : float | None
         The window in seconds; the patent advises 1.5 to 5. None makes one window of
         each trial or continuous segment. For ``"adaptive"``, the shortest time over
@@ -68,9 +75,15 @@ class EOGGramSchmidt(Transformer):
     Attributes
     ----------
     references_ : list of list of str
-        The channel or pair behind each reference, vertical first.
+        The channel or pair behind each reference, vertical first. For
+        ``veog="auto"``, the channels that the one reference is made of.
     coef_ : ndarray of shape (n_references, n_channels)
-        For ``"adaptive"``, the global coefficients.
+        For ``"adaptive"``, the global coefficients. For ``veog="auto"``, those of the
+        slow and of the fast part of the reference.
+    blink_filter_ : ndarray of shape (n_reference_channels,)
+        For ``veog="auto"``, the weight of each channel in the reference.
+    n_blinks_ : int
+        For ``veog="auto"``, how many blinks ``fit`` found.
     %(fitted)s
 
     Examples
@@ -149,7 +162,8 @@ class EOGGramSchmidt(Transformer):
     def stream(self, info: mne.Info) -> EOGStream:
         """Start cleaning samples as they arrive, half a window late.
 
-        This needs ``mode="sliding"``, and no ``fit``.
+        This needs ``mode="sliding"``, and no ``fit``. With ``veog="auto"`` it needs a
+        ``fit`` and no particular mode, and is a quarter of a second late.
 
         Parameters
         ----------
@@ -161,7 +175,15 @@ class EOGGramSchmidt(Transformer):
         EOGStream
             Its results equal those of ``transform``.
         """
-        if self.mode != "sliding" or self.window is None or self.method == "adaptive":
+        auto = hasattr(self, "blink_filter_")
+        if not auto and self._wants_auto(info["ch_names"]):
+            raise NotFittedError(
+                "veog='auto' must learn the blinks before it can clean a stream. Call "
+                "fit on a recording from the same session first."
+            )
+        if not auto and (
+            self.mode != "sliding" or self.window is None or self.method == "adaptive"
+        ):
             raise ValueError(
                 "Only the sliding form runs on a stream. Use mode='sliding', a window "
                 "in seconds, and method='sequential' or 'joint'."
@@ -173,23 +195,43 @@ class EOGGramSchmidt(Transformer):
         else:
             step = clone(self)
             step._settle_channels(layout)
+        blink = self._blink() if auto else None
         return EOGStream(
             info,
             match_names(step.ch_names_, layout.names),
             [match_names(names, layout.names) for names in step.references_],
-            step._half_window(),
+            len(blink[2]) // 2 if blink else step._half_window(),
             step._joint(),
+            blink,
         )
+
+    def _wants_auto(self, names: list[str]) -> bool:
+        # A channel that is really called "auto" keeps its meaning.
+        return (
+            isinstance(self.veog, str) and self.veog == "auto" and "auto" not in names
+        )
+
+    def _blink(self) -> tuple[Array, Array, Array]:
+        return self.blink_filter_, self.coef_, blinks.low_pass(self.sfreq_)
 
     def _choose_channels(self, signals: Signals) -> list[int]:
         check_option("mode", self.mode, ("block", "sliding"))
         check_option("method", self.method, ("sequential", "joint", "adaptive"))
         self._window()
+        if self._wants_auto(signals.names):
+            if self.heog is not None:
+                raise ValueError(
+                    "veog='auto' removes blinks only and takes no heog. Follow it with "
+                    f"a second step, EOGGramSchmidt(heog={self.heog!r})."
+                )
+            self.references_ = [source_channels(signals)]
+            return super()._choose_channels(signals)
         self.references_ = find_references(
             self.veog, self.heog, signals.names, signals.info
         )
         picks = super()._choose_channels(signals)
-        picks = [k for k in picks if signals.names[k] not in self._other_channels()]
+        used = {name for names in self.references_ for name in names}
+        picks = [k for k in picks if signals.names[k] not in used]
         if not picks:
             raise ValueError(
                 f"Every picked channel is a reference, {self.references_}, so there "
@@ -198,7 +240,8 @@ class EOGGramSchmidt(Transformer):
         return picks
 
     def _other_channels(self) -> list[str]:
-        return list(dict.fromkeys(name for names in self.references_ for name in names))
+        used = dict.fromkeys(name for names in self.references_ for name in names)
+        return [name for name in used if name not in self.ch_names_]
 
     def _window(self) -> int | None:
         if self.window is None:
@@ -215,7 +258,11 @@ class EOGGramSchmidt(Transformer):
 
     def _fit(self, signals: Signals, y: Any) -> None:
         signals.long_spans(3, "two references", "")
-        if self.method == "adaptive":
+        if self._wants_auto(signals.names):
+            self.blink_filter_, self.coef_, self.n_blinks_ = learn_blinks(
+                signals, match_names(self.references_[0], signals.names)
+            )
+        elif self.method == "adaptive":
             widths = [inf]
             if self.window is not None:
                 cells = self.window / adaptive_eog.CELL_SECONDS
@@ -227,12 +274,14 @@ class EOGGramSchmidt(Transformer):
 
     def _transform(self, signals: Signals) -> Signal:
         signals.long_spans(3, "two references", "")
-        eyes, weights = self._eyes(signals)
         window = self._window()
-        if self.method == "adaptive":
-            clean = self._adaptive_cleaner(signals, eyes, weights)
+        if hasattr(self, "blink_filter_"):
+            clean, window = self._blink_cleaner(signals), self._cell()
+        elif self.method == "adaptive":
+            clean = self._adaptive_cleaner(signals, *self._eyes(signals))
             window = self._cell()
         else:
+            eyes, weights = self._eyes(signals)
             self._warn_of_offsets(eyes, signals)
             clean = self._published_cleaner(signals, eyes, weights)
         out = SignalCopy(signals)
@@ -278,6 +327,21 @@ class EOGGramSchmidt(Transformer):
                 return gram_schmidt.clean_blocks(*known, piece.window, self._joint())
             cleaned = gram_schmidt.clean_sliding(*known, half, self._joint())
             return cleaned[..., piece.span[0] - first : piece.span[1] - first]
+
+        return clean
+
+    def _blink_cleaner(self, signals: Signals) -> Callable[[_Piece], Array]:
+        sources, blink = match_names(self.references_[0], signals.names), self._blink()
+        half = len(blink[2]) // 2
+
+        def clean(piece: _Piece) -> Array:
+            trials, segment, (start, stop), _ = piece
+            first, last = max(segment[0], start - half), min(segment[1], stop + half)
+            mixed = blinks.artifact(
+                signals.read(sources, trials, (first, last)), *blink
+            )
+            eeg = signals.read(signals.picks, trials, piece.span)
+            return eeg - mixed[..., start - first : stop - first]
 
         return clean
 

@@ -14,7 +14,8 @@ Reference = str | int | Sequence[str] | Sequence[int] | None
 
 _NO_EOG = (
     "There is no good EOG channel. If the recording has one, give it its type with "
-    "standardize_montage, or name it in veog or heog. Otherwise frontal electrodes can "
+    "standardize_montage, or name it in veog or heog. Otherwise veog='auto' removes "
+    "blinks with a reference found in the EEG itself. Or frontal electrodes can "
     "stand in: veog='Fp1', heog=('F7', 'F8'). The cost is that the brain activity they "
     "record is removed from every other channel too, and they are not cleaned."
 )

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 
 from .._inputs.chunks import check_chunk, warn_of_dropout
+from ..dsp import blinks
 from ..dsp._common import Array
 from ..dsp.gram_schmidt import clean_sliding
 from ._eog_references import combine
@@ -18,7 +19,8 @@ class EOGStream:
     Attributes
     ----------
     delay : float
-        The seconds by which the output lags the input: half a window.
+        The seconds by which the output lags the input: half a window, or a quarter of
+        a second for ``veog="auto"``.
     warmup : float
         The seconds of input before the first output, the same.
     n_dropouts : int
@@ -35,6 +37,9 @@ class EOGStream:
     ((23, 50), (23, 250))
     """
 
+    # Streams pickled before veog="auto" existed have no such attribute.
+    _blink: tuple[Array, Array, Array] | None = None
+
     def __init__(
         self,
         info: mne.Info,
@@ -42,7 +47,9 @@ class EOGStream:
         references: list[list[int]],
         half: int,
         joint: bool,
+        blink: tuple[Array, Array, Array] | None = None,
     ) -> None:
+        self._blink = blink
         self.delay = self.warmup = half / info["sfreq"]
         self.n_dropouts = 0
         self._sfreq = info["sfreq"]
@@ -103,7 +110,10 @@ class EOGStream:
         first = self._buffer.shape[1] - self._n_waiting
         ready = slice(first, first + count)
         out = self._buffer[:, ready].copy()
-        if count:
+        if count and self._blink is not None:
+            sources = self._buffer[np.newaxis, self._references[0]]
+            out[self._picks] -= blinks.artifact(sources, *self._blink)[0, :, ready]
+        elif count:
             data = self._buffer[np.newaxis]
             eyes = combine([data[:, rows] for rows in self._references])
             out[self._picks] = clean_sliding(

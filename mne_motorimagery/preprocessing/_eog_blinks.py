@@ -1,0 +1,105 @@
+"""Learning a blink reference from the EEG, for ``veog="auto"``."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+
+import mne
+import numpy as np
+
+from .._inputs.params import warn
+from .._inputs.signals import Signals
+from ..dsp import blinks
+from ..dsp._common import Array, slices
+
+_LEAST_BLINKS = 5
+_PART_SECONDS = 60
+# The electrodes nearest the eyes, and the row that stands in where a cap has none.
+_FRONTAL = (r"(FP|AF)[Z\d]", r"F[Z\d]")
+
+
+def source_channels(signals: Signals) -> list[str]:
+    """Name the channels that the reference is made of: all the good EEG."""
+    picks = [] if signals.info is None else mne.pick_types(signals.info, eeg=True)
+    if not len(picks):
+        raise ValueError(
+            "veog='auto' needs good EEG channels with standard names. Give a Raw or "
+            "Epochs, or pass info with an array."
+        )
+    return [signals.names[k] for k in picks]
+
+
+def learn_blinks(signals: Signals, sources: list[int]) -> tuple[Array, Array, int]:
+    """Return the spatial filter, the coefficients and the number of blinks.
+
+    With too few blinks, the filter and the coefficients are zero.
+    """
+    sfreq = signals.sfreq
+    assert sfreq is not None
+    if sfreq <= 2 * blinks.BAND[1]:
+        raise ValueError(
+            f"veog='auto' needs a sampling rate above {2 * blinks.BAND[1]:g} Hz, not "
+            f"{sfreq:g} Hz. Clean the data before resampling."
+        )
+    nothing = np.zeros(len(sources)), np.zeros((2, len(signals.picks)))
+    front = _frontal([signals.names[k] for k in sources])
+    if front.all() or not front.any():
+        warn(
+            "veog='auto' needs both frontal electrodes (named like Fp1, AF3 or Fz) and "
+            "others to tell blinks, so nothing is removed. If the cap has them, name "
+            "them with standardize_montage."
+        )
+        return *nothing, 0
+    means = np.array([front / front.sum(), ~front / (~front).sum()])
+    masks, count = blinks.find_blinks(
+        [blinks.band_pass(means @ x, sfreq) for x in _parts(signals, sources)], sfreq
+    )
+    if count < _LEAST_BLINKS:
+        warn(
+            f"Found {count} blink(s), too few for veog='auto', which needs "
+            f"{_LEAST_BLINKS}, so nothing is removed. Fit on a longer recording."
+        )
+        return *nothing, count
+    channels = list(dict.fromkeys(sources + signals.picks))
+    inside, outside = np.zeros((2, len(channels), len(channels)))
+    offset, power = np.zeros((2, len(channels)))
+    for x, mask in zip(_parts(signals, channels), masks, strict=True):
+        offset += x[:, 0].size * x.mean(axis=(0, 2)) ** 2
+        power += np.vecdot(x, x).sum(axis=0)
+        samples = blinks.band_pass(x, sfreq).swapaxes(0, 1)
+        for total, chosen in ((inside, samples[:, mask]), (outside, samples[:, ~mask])):
+            total += chosen @ chosen.T
+    n = len(sources)
+    if offset[:n].sum() > 0.6 * power[:n].sum():
+        warn(
+            "An offset dominates the EEG, so veog='auto' will spread offsets and slow "
+            "drifts between channels. Use filter(1, None) first."
+        )
+    weights = blinks.spatial_filter(inside[:n, :n], outside[:n, :n])
+    pattern = inside[:, :n] @ weights / (weights @ inside[:n, :n] @ weights)
+    # The reference gets the sign and size of the blink at the front.
+    scale = pattern[:n][front].mean()
+    slow = pattern[[channels.index(k) for k in signals.picks]] / scale
+    # Above the cutoff the reference is mostly brain and muscle. Only next to the eyes
+    # is the blink's sharp tip worth that price.
+    fast = slow * np.isin(signals.picks, np.array(sources)[front])
+    return weights * scale, np.array([slow, fast]), count
+
+
+def _frontal(names: list[str]) -> Array:
+    for pattern in _FRONTAL:
+        found = [bool(re.match(rf"(EEG\W*)?{pattern}", n.upper())) for n in names]
+        if any(found):
+            break
+    return np.array(found)
+
+
+def _parts(signals: Signals, channels: list[int]) -> Iterator[Array]:
+    """Read the good data a minute or so at a time, to bound the memory."""
+    assert signals.sfreq is not None
+    for start, stop in signals.long_spans(round(signals.sfreq / 2), "a blink", ""):
+        count = max(1, round((stop - start) / signals.sfreq / _PART_SECONDS))
+        edges = np.linspace(start, stop, count + 1).astype(int).tolist()
+        for first, last in pairwise(edges):
+            for trials in slices(signals.n_trials, len(channels) * (last - first)):
+                yield signals.read(channels, trials, (first, last))
