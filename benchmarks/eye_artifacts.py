@@ -3,6 +3,7 @@
 python benchmarks/eye_artifacts.py
 """
 
+import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -16,10 +17,12 @@ import mne_motorimagery as mi
 
 Raw = mne.io.BaseRaw
 SECONDS = 59
-# People and runs. Only S001 and S002 have an eyes-closed run in the test data; the other
-# runs bring slow waves and blinks of their own. S012 lends references instead.
+# People and runs. Only S001 and S002 have an eyes-closed run in the test data; the
+# other runs bring slow waves and blinks of their own. S012 lends references instead.
 BACKGROUNDS = [(1, 2), (2, 2), *((person, 4) for person in range(1, 12))]
 DRIFTS = ("fixed", "swing", "ramp", "step", "separate")
+# The RMS of the artifact over that of the EEG.
+SIZES = (0.8, 0.3)
 AUTO = mi.EOGGramSchmidt(veog="auto").apply
 
 
@@ -81,12 +84,12 @@ def gains(drift: str, times: np.ndarray, rng: np.random.Generator) -> np.ndarray
     return 1 + 0.5 * np.sin(2 * np.pi * (times / period + rng.uniform(size=shape)))
 
 
-def mixture(clean: Raw, eog: np.ndarray, gain: np.ndarray) -> Raw:
+def mixture(clean: Raw, eog: np.ndarray, gain: np.ndarray, size: float) -> Raw:
     """Add EOG through a coupling that fades backward, times a changing gain."""
     x, y, _ = np.array([ch["loc"][:3] for ch in clean.info["chs"]]).T
     front = np.exp((y - y.max()) / 0.06)
     coupling = np.transpose([front, front * x / np.abs(x).max()])
-    coupling *= 0.8 * clean.get_data().std() / (coupling @ eog).std()
+    coupling *= size * clean.get_data().std() / (coupling @ eog).std()
     artifact = (coupling[..., np.newaxis] * gain * eog).sum(axis=1)
     info = mne.create_info(
         [*CAP, "VEOG", "HEOG"], clean.info["sfreq"], ["eeg"] * len(CAP) + ["eog"] * 2
@@ -107,9 +110,9 @@ def mixtures(
         for kind, eog in pairs.items():
             start = rng.integers(eog.shape[1] - clean.n_times)
             excerpt = eog[:, start : start + clean.n_times]
-            for drift in DRIFTS:
-                mixed = mixture(clean, excerpt, gains(drift, clean.times, rng))
-                yield (person, run, kind, drift), mixed, clean.get_data()
+            for drift, size in itertools.product(DRIFTS, SIZES):
+                mixed = mixture(clean, excerpt, gains(drift, clean.times, rng), size)
+                yield (person, run, kind, drift, size), mixed, clean.get_data()
 
 
 def mixture_errors(
@@ -125,7 +128,9 @@ def mixture_errors(
         }
         for key, mixed, truth in mixtures(backgrounds)
     }
-    return pd.DataFrame(rows).T.rename_axis(["person", "run", "references", "drift"])
+    return pd.DataFrame(rows).T.rename_axis(
+        ["person", "run", "references", "drift", "size"]
+    )
 
 
 def blink_scores(raw: Raw, cleaned: Raw, front: str, height: float) -> dict[str, float]:
@@ -209,6 +214,7 @@ def main() -> None:
         ("EOGRegression", ["drift"]),
         ("EOGRegression", ["drifting", "references"]),
         ("EOGRegression", ["drifting", "held out"]),
+        ("EOGRegression", ["drifting", "size"]),
         ("joint, block", ["drifting"]),
     ):
         print(f"adaptive / {peer}, per mixture")

@@ -75,7 +75,7 @@ def test_public_names_are_documented(name):
 # a change here needs a migration.
 STORED = {
     "preprocessing._eog.EOGGramSchmidt": (
-        "... coef_ references_ strength_ typical_gram_ width_"
+        "... basis_ coef_ noise_ references_ strength_ typical_gram_ width_"
     ),
     "preprocessing._emd.EMDTrend": ("... seed_"),
     "features._band_power.MorletBandPower": ("... bands_ edge_duration_ regions_"),

@@ -3,77 +3,159 @@
 The signal is cut into cells of about a second. Each cell's products are taken about its
 own means, so offsets play no part. A local fit, from Gaussian-weighted cells, is shrunk
 toward the global one, and the coefficients are interpolated from cell to cell.
+Noisy cells count less, and the drift is judged after whitening the EEG across channels.
 """
 
 from itertools import pairwise
 from math import inf
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.ndimage import gaussian_filter1d
 
 from ._common import Array
+from .gram_schmidt import solver
 
 CELL_SECONDS = 1.0
 # How many average cells' worth of evidence the global fit counts for.
 _STRENGTHS = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
 _RCOND = 1e-12
+# The standard errors by which a local fit must beat the global one.
+_CAUTION = 0.5
+# The share of each channel's noise that is taken to be its own, for a stable whitening.
+_RIDGE = 0.05
 
 # Per trial and cell: reference x reference, and reference x channel.
 Products = tuple[Array, Array]
 
 
-def cell_products(eeg: Array, references: Array, weights: Array, cell: int) -> Products:
-    """Return the centred products of consecutive cells that divide the length."""
+def cell_products(
+    eeg: Array, references: Array, weights: Array, cell: int
+) -> tuple[Array, Array, Array, Array]:
+    """Describe consecutive cells that divide the length.
+
+    Return the two centred products, each cell's noise (the power that a regression in
+    that cell leaves), and the sum of the cells' noise covariances, scaled alike.
+    """
 
     def cut(x: Array) -> Array:
         return x.reshape(*x.shape[:-1], -1, cell).swapaxes(-3, -2)
 
-    eyes, used = cut(references), cut(weights[np.newaxis])
-    eyes = eyes - eyes[..., :1]
+    used = cut(weights[np.newaxis])
     count = np.maximum(used.sum(axis=-1, keepdims=True), 1)
-    eyes = (eyes - (eyes * used).sum(axis=-1, keepdims=True) / count) * used
-    return eyes @ eyes.mT, eyes @ cut(eeg).mT
+
+    def centred(x: Array) -> Array:
+        out = np.subtract(cut(x), cut(x)[..., :1], order="C")
+        out -= out @ used.mT / count
+        return out if used.all() else out * used
+
+    eyes, signals = centred(references), centred(eeg)
+    gram, cross = eyes @ eyes.mT, eyes @ signals.mT
+    coef = _inverse(gram) @ cross
+    signals -= coef.mT @ eyes
+    power = np.vecdot(signals, signals).sum(axis=-1)
+    # What a perfect fit leaves is rounding error.
+    power[power < _RCOND * (coef * cross).sum(axis=(2, 3))] = 0
+    scale = np.divide(1, power, out=np.zeros(power.shape), where=power > 0)
+    signals *= np.sqrt(scale)[..., np.newaxis, np.newaxis]
+    side_by_side = np.moveaxis(signals, 2, 0).reshape(eeg.shape[1], -1)
+    return gram, cross, power / count[..., 0, 0], side_by_side @ side_by_side.T
+
+
+def usual_noise(noises: list[Array]) -> float:
+    """Return the median noise of the cells that have any; else infinity."""
+    noise = np.concatenate([x[x > 0] for x in noises])
+    return float(np.median(noise)) if len(noise) else inf
+
+
+def weigh(gram: Array, cross: Array, noise: Array, usual: float) -> Products:
+    """Let a cell count less when its EEG is large, as in a slow wave or a movement."""
+    # The cap keeps a nearly flat stretch from outweighing everything else.
+    weight = 1 / np.maximum(noise / usual, 0.5) if usual < inf else np.ones(1)
+    weight = weight[..., np.newaxis, np.newaxis]
+    return gram * weight, cross * weight
 
 
 def learn(
-    segments: list[Products], widths: list[float]
-) -> tuple[Array, Array, float, float]:
-    """Return the global coefficients, the average cell, a width and a strength.
+    segments: list[Products], covariance: Array, widths: list[float]
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Return the global coefficients, the average cell, a basis, widths and strengths.
 
-    Width and strength are those that best predict each cell from the other cells. An
-    infinite strength, which keeps the global fit, wins unless clearly beaten.
+    There is a width and a strength for each vector of the basis: one pair for those
+    that hold the artifact and one for the rest, in which a drift is far harder to see.
     """
     gram = np.sum([g.sum(axis=(0, 1)) for g, _ in segments], axis=0)
     cross = np.sum([c.sum(axis=(0, 1)) for _, c in segments], axis=0)
     coef = np.linalg.pinv(gram, _RCOND, hermitian=True) @ cross
     typical = gram / sum(g.shape[0] * g.shape[1] for g, _ in segments)
+    basis = _basis(covariance, coef.T @ typical @ coef)
+    chosen = np.empty((2, len(basis)))
+    rank = np.linalg.matrix_rank(gram, hermitian=True, rtol=_RCOND)
+    for group in slice(rank), slice(rank, None):
+        if (vectors := basis[:, group]).size:
+            left = [(g, (c - g @ coef) @ vectors) for g, c in segments]
+            chosen.T[group] = _choose(left, typical, widths, _CAUTION)
+    if chosen[1, 0] == inf:
+        # Whitening hides a change that has the pattern of the largest waves, as when
+        # blinks couple otherwise than eye movements. A second test needs more proof.
+        left = [(g, c - g @ coef) for g, c in segments]
+        width, strength = _choose(left, typical, widths, 2 * _CAUTION)
+        if strength < inf:
+            chosen.T[:] = width, strength
+    return coef, typical, basis, chosen[0], chosen[1]
+
+
+def _basis(noise: Array, artifact: Array) -> Array:
+    """Return columns that whiten the EEG, those with the most artifact first."""
+    own = np.diag(noise)
+    own = np.where(own > 0, own, own.max() or 1.0)
+    return eigh(artifact, noise + _RIDGE * np.diag(own))[1][:, ::-1].copy()
+
+
+def _choose(
+    segments: list[Products], typical: Array, widths: list[float], caution: float
+) -> tuple[float, float]:
+    """Return the width and strength that best predict each cell from the others.
+
+    An infinite strength, which keeps the global fit, wins unless clearly beaten.
+    """
     best = 0.0, widths[0], inf
     for width in widths:
         gains: dict[float, list[Array]] = {strength: [] for strength in _STRENGTHS}
-        for g, c in segments:
-            left = c - g @ coef
+        for g, left in segments:
             near_gram, near_left = _nearby(g, width) - g, _nearby(left, width) - left
+            # Summing over channels here leaves only tiny matrices to each strength.
+            agreement, size = near_left @ left.mT, near_left @ near_left.mT
             for strength, cells in gains.items():
-                change = _solve(near_gram + strength * typical, near_left)
-                cells.append(
-                    (change * (2 * left - g @ change)).sum(axis=(2, 3)).ravel()
-                )
+                inverse = _inverse(near_gram + strength * typical)
+                gain = inverse * (2 * agreement - g @ inverse @ size)
+                cells.append(gain.sum(axis=(2, 3)).ravel())
         for strength, cells in gains.items():
             gain = np.concatenate(cells)
-            assured = gain.sum() - np.sqrt(len(gain)) * gain.std()
+            assured = gain.sum() - caution * np.sqrt(len(gain)) * gain.std()
             best = max(best, (assured, width, strength), key=lambda item: item[0])
-    return coef, typical, best[1], best[2]
+    return best[1:]
 
 
 def local_coefficients(
-    products: Products, coef: Array, typical: Array, width: float, strength: float
+    products: Products,
+    coef: Array,
+    typical: Array,
+    basis: Array,
+    widths: Array | float,
+    strengths: Array | float,
 ) -> Array:
     """Return trials x cells x references x channels."""
     gram, cross = products
-    if strength == inf:
-        return np.broadcast_to(coef, cross.shape)
-    left = _nearby(cross - gram @ coef, width)
-    return coef + _solve(_nearby(gram, width) + strength * typical, left)
+    out = np.broadcast_to(coef, cross.shape)
+    widths, strengths, _ = np.broadcast_arrays(widths, strengths, basis[0])
+    for width, strength in dict.fromkeys(zip(widths, strengths, strict=True)):
+        if strength < inf:
+            group = (widths == width) & (strengths == strength)
+            left = _nearby((cross - gram @ coef) @ basis[:, group], width)
+            change = _inverse(_nearby(gram, width) + strength * typical) @ left
+            out = out + change @ np.linalg.inv(basis)[group]
+    return out
 
 
 def artifact(references: Array, coefficients: Array, position: Array) -> Array:
@@ -100,5 +182,7 @@ def _nearby(x: Array, width: float) -> Array:
     return gaussian_filter1d(x, width, axis=1, mode="constant") / peak
 
 
-def _solve(gram: Array, cross: Array) -> Array:
-    return np.linalg.pinv(gram, _RCOND, hermitian=True) @ cross
+def _inverse(gram: Array) -> Array:
+    # In closed form, since a decomposition for each cell took most of the time.
+    inverse = solver(np.moveaxis(gram, (-2, -1), (0, 1)), joint=True)
+    return np.moveaxis(inverse, (0, 1), (-2, -1))

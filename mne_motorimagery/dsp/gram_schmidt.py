@@ -22,8 +22,8 @@ def clean_blocks(
 
     signals, eyes, used = cut(eeg), cut(references), cut(references * weights)
     gram = np.moveaxis(used @ eyes.mT, (2, 3), (0, 1))
-    solver = np.moveaxis(_solver(gram, joint), (0, 1), (2, 3))
-    coefficients = signals @ used.mT @ solver.mT
+    inverse = np.moveaxis(solver(gram, joint), (0, 1), (2, 3))
+    coefficients = signals @ used.mT @ inverse.mT
     out = np.empty(eeg.shape)
     np.matmul(coefficients, eyes, out=cut(out))
     return np.subtract(eeg, out, out=out)
@@ -37,9 +37,9 @@ def clean_sliding(
     half = min(half, n_times - 1)
     eyes = references.swapaxes(0, 1)
     used = eyes * weights
-    solver = _solver(_window_sums(used[:, np.newaxis] * eyes, half), joint)
+    inverse = solver(_window_sums(used[:, np.newaxis] * eyes, half), joint)
     # The artifact is linear in the products <reference, eeg>; these are its factors.
-    factors = np.einsum("int,ijnt->jnt", eyes, solver)
+    factors = np.einsum("int,ijnt->jnt", eyes, inverse)
     out = np.array(eeg, order="C")
     for group in slices(n_channels, n_trials * n_times):
         for reference, factor in zip(used, factors, strict=True):
@@ -49,7 +49,7 @@ def clean_sliding(
     return out
 
 
-def _solver(gram: Array, joint: bool) -> Array:
+def solver(gram: Array, joint: bool) -> Array:
     """Return the matrix from <reference, eeg> to the coefficients, on axes 0 and 1."""
     out = np.zeros(gram.shape)
     out[0, 0] = first = _reciprocal(gram[0, 0], 0.0)

@@ -267,9 +267,11 @@ class EOGGramSchmidt(Transformer):
             if self.window is not None:
                 cells = self.window / adaptive_eog.CELL_SECONDS
                 widths = [cells * factor for factor in (0.5, 1, 2, 4, 8, 16)]
-            products = self._cell_products(signals, *self._eyes(signals))
-            self.coef_, self.typical_gram_, self.width_, self.strength_ = (
-                adaptive_eog.learn(list(products.values()), widths)
+            cells, covariance = self._cell_products(signals, *self._eyes(signals))
+            self.noise_ = adaptive_eog.usual_noise([x[2] for x in cells.values()])
+            products = [adaptive_eog.weigh(*x, self.noise_) for x in cells.values()]
+            self.coef_, self.typical_gram_, self.basis_, self.width_, self.strength_ = (
+                adaptive_eog.learn(products, covariance, widths)
             )
 
     def _transform(self, signals: Signals) -> Signal:
@@ -350,33 +352,40 @@ class EOGGramSchmidt(Transformer):
 
     def _cell_products(
         self, signals: Signals, eyes: Array, weights: Array
-    ) -> dict[Span, adaptive_eog.Products]:
-        """Return each segment's products, for all trials and cells."""
-        out = {}
+    ) -> tuple[dict[Span, tuple[Array, Array, Array]], Array]:
+        """Return each segment's products and noise by cell, and the covariance."""
+        out, covariance = {}, np.zeros((len(signals.picks),) * 2)
         for start, stop in signals.spans:
             n_cells = max(1, (stop - start) // self._cell())
             lead = signals.n_trials, n_cells, len(self.references_)
             out[start, stop] = (
                 np.empty((*lead, lead[2])),
                 np.empty((*lead, len(signals.picks))),
+                np.empty(lead[:2]),
             )
         for trials, segment, span, window in _pieces(signals, self._cell()):
             eeg, times = signals.read(signals.picks, trials, span), slice(*span)
-            products = adaptive_eog.cell_products(
+            *products, noise = adaptive_eog.cell_products(
                 eeg, eyes[trials, :, times], weights[times], window
             )
+            covariance += noise
             first = (span[0] - segment[0]) // self._cell()
             for whole, part in zip(out[segment], products, strict=True):
                 whole[trials, first : first + part.shape[1]] = part
-        return out
+        return out, covariance
 
     def _adaptive_cleaner(
         self, signals: Signals, eyes: Array, weights: Array
     ) -> Callable[[_Piece], Array]:
-        learnt = self.coef_, self.typical_gram_, self.width_, self.strength_
+        # Older pickles weigh all cells alike, and have one width and one strength.
+        noise = getattr(self, "noise_", inf)
+        basis = getattr(self, "basis_", np.eye(len(signals.picks)))
+        learnt = self.coef_, self.typical_gram_, basis, self.width_, self.strength_
         coefficients = {
-            segment: adaptive_eog.local_coefficients(products, *learnt)
-            for segment, products in self._cell_products(signals, eyes, weights).items()
+            segment: adaptive_eog.local_coefficients(
+                adaptive_eog.weigh(*cells, noise), *learnt
+            )
+            for segment, cells in self._cell_products(signals, eyes, weights)[0].items()
         }
         for start, stop in signals.spans:
             good = weights[start:stop] | ~weights[start:stop].any()

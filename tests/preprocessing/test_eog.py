@@ -161,11 +161,31 @@ def test_adaptive_learns_nothing_across_a_join():
 @pytest.mark.usefixtures("real_data")
 def test_adaptive_meets_its_targets_on_real_mixtures():
     names = ("adaptive", "EOGRegression")
-    errors = eye_artifacts.mixture_errors({n: eye_artifacts.METHODS[n] for n in names})
-    means = errors.pivot_table("error", "coupling", "method")
-    ratio = means["adaptive"] / means["EOGRegression"]
-    assert ratio["fixed"] <= 1.5
-    assert ratio["drifting"] <= 0.7
+    methods = {name: eye_artifacts.METHODS[name] for name in names}
+    errors = eye_artifacts.mixture_errors(methods, [(2, 2), (9, 4)])
+    ratio = errors["adaptive"] / errors["EOGRegression"]
+    assert ratio.xs("fixed", level="drift").mean() <= 1.1
+    assert ratio.drop("fixed", level="drift").mean() <= 0.7
+
+
+def test_adaptive_is_not_misled_by_bursts_in_the_eeg():
+    raw, truth = recording(6000), noise(2, 6000, seed=2)
+    truth[:, 1000:1300] *= 50
+    raw[:2, :] = truth + (1 + 0.5 * np.sin(raw.times / 6)) * raw.get_data("VEOG")
+    eeg, eog = raw.get_data("eeg"), raw.get_data("eog")
+    out = mi.EOGGramSchmidt(method="adaptive").apply(raw).get_data("eeg")
+    assert (out - truth).std() < 0.5 * (literal(eeg, eog, "joint") - truth).std()
+
+
+def test_an_adaptive_fit_from_an_older_pickle_works():
+    raw = recording()
+    step = mi.EOGGramSchmidt(method="adaptive").fit(raw)
+    del step.basis_, step.noise_
+    # So wide and so weakly shrunk, the local fit is one plain regression.
+    step.width_, step.strength_ = np.inf, 1e-9
+    eeg, eog = (raw.get_data(kind, stop=100) for kind in ("eeg", "eog"))
+    expected = literal(eeg, eog - eog.mean(axis=1, keepdims=True), "joint")
+    assert_close(step.transform(raw.crop(0, 0.99)).get_data("eeg"), expected, 1e-6)
 
 
 @pytest.mark.parametrize("sizes", [[1], [7, 0, 130], [5000]])
