@@ -49,10 +49,19 @@ for name, result in results.items():
 # %%
 # Without EOG
 # -----------
-# Frontal electrodes can stand in. They record brain activity too, which is then removed
-# from every other channel, so the error at Fz grows.
+# ``veog="auto"`` finds the blinks in the EEG and builds its own reference. It leaves
+# sideways eye movements in. Frontal electrodes can also stand in for the EOG, but the
+# brain activity that they record is then removed from every other channel.
 
-frontal = mi.EOGGramSchmidt(veog="Fp1", heog=("F7", "F8"), method="adaptive").apply(raw)
+eeg = raw.copy().pick("eeg")
+auto = mi.EOGGramSchmidt(veog="auto").fit(eeg)
+print(f"{auto.n_blinks_} blinks found")
+frontal = mi.EOGGramSchmidt(veog="Fp1", heog=("F7", "F8"), method="adaptive")
 fz = clean_eeg[raw.ch_names.index("Fz")]
-for name, result in (("EOG", results["adaptive"]), ("Fp1, F7, F8", frontal)):
+for name, result in (
+    ("uncorrected", raw),
+    ("EOG", results["adaptive"]),
+    ("auto", auto.apply(eeg)),
+    ("Fp1, F7, F8", frontal.apply(eeg)),
+):
     print(f"{name:12} error at Fz {np.std(result.get_data('Fz') - fz) / fz.std():.2f}")

@@ -26,6 +26,8 @@ from ._eog_stream import EOGStream
 Inst = TypeVar("Inst", mne.io.BaseRaw, mne.BaseEpochs)
 
 _PIECE = 2 * BLOCK_SIZE
+# For each segment, the two products and the noise of every trial and cell.
+_Cells = dict[Span, tuple[Array, Array, Array]]
 
 
 class _Piece(NamedTuple):
@@ -257,30 +259,40 @@ class EOGGramSchmidt(Transformer):
         return self.method == "joint"
 
     def _fit(self, signals: Signals, y: Any) -> None:
+        self._learn(signals)
+
+    def _fit_transform(self, signals: Signals, y: Any) -> Signal:
+        # Describing the cells is the costliest pass, so it is made only once.
+        return self._transform(signals, self._learn(signals))
+
+    def _learn(self, signals: Signals) -> _Cells | None:
         signals.long_spans(3, "two references", "")
         if self._wants_auto(signals.names):
             self.blink_filter_, self.coef_, self.n_blinks_ = learn_blinks(
                 signals, match_names(self.references_[0], signals.names)
             )
-        elif self.method == "adaptive":
-            widths = [inf]
-            if self.window is not None:
-                cells = self.window / adaptive_eog.CELL_SECONDS
-                widths = [cells * factor for factor in (0.5, 1, 2, 4, 8, 16)]
-            cells, covariance = self._cell_products(signals, *self._eyes(signals))
-            self.noise_ = adaptive_eog.usual_noise([x[2] for x in cells.values()])
-            products = [adaptive_eog.weigh(*x, self.noise_) for x in cells.values()]
-            self.coef_, self.typical_gram_, self.basis_, self.width_, self.strength_ = (
-                adaptive_eog.learn(products, covariance, widths)
-            )
+            return None
+        if self.method != "adaptive":
+            return None
+        widths = [inf]
+        if self.window is not None:
+            n_cells = self.window / adaptive_eog.CELL_SECONDS
+            widths = [n_cells * factor for factor in (0.5, 1, 2, 4, 8, 16)]
+        cells, covariance = self._cell_products(signals, *self._eyes(signals))
+        self.noise_ = adaptive_eog.usual_noise([x[2] for x in cells.values()])
+        products = [adaptive_eog.weigh(*x, self.noise_) for x in cells.values()]
+        self.coef_, self.typical_gram_, self.basis_, self.width_, self.strength_ = (
+            adaptive_eog.learn(products, covariance, widths)
+        )
+        return cells
 
-    def _transform(self, signals: Signals) -> Signal:
+    def _transform(self, signals: Signals, cells: _Cells | None = None) -> Signal:
         signals.long_spans(3, "two references", "")
         window = self._window()
         if hasattr(self, "blink_filter_"):
             clean, window = self._blink_cleaner(signals), self._cell()
         elif self.method == "adaptive":
-            clean = self._adaptive_cleaner(signals, *self._eyes(signals))
+            clean = self._adaptive_cleaner(signals, cells)
             window = self._cell()
         else:
             eyes, weights = self._eyes(signals)
@@ -352,7 +364,7 @@ class EOGGramSchmidt(Transformer):
 
     def _cell_products(
         self, signals: Signals, eyes: Array, weights: Array
-    ) -> tuple[dict[Span, tuple[Array, Array, Array]], Array]:
+    ) -> tuple[_Cells, Array]:
         """Return each segment's products and noise by cell, and the covariance."""
         out, covariance = {}, np.zeros((len(signals.picks),) * 2)
         for start, stop in signals.spans:
@@ -375,17 +387,19 @@ class EOGGramSchmidt(Transformer):
         return out, covariance
 
     def _adaptive_cleaner(
-        self, signals: Signals, eyes: Array, weights: Array
+        self, signals: Signals, cells: _Cells | None
     ) -> Callable[[_Piece], Array]:
+        eyes, weights = self._eyes(signals)
+        cells = cells or self._cell_products(signals, eyes, weights)[0]
         # Older pickles weigh all cells alike, and have one width and one strength.
         noise = getattr(self, "noise_", inf)
         basis = getattr(self, "basis_", np.eye(len(signals.picks)))
         learnt = self.coef_, self.typical_gram_, basis, self.width_, self.strength_
         coefficients = {
             segment: adaptive_eog.local_coefficients(
-                adaptive_eog.weigh(*cells, noise), *learnt
+                adaptive_eog.weigh(*products, noise), *learnt
             )
-            for segment, cells in self._cell_products(signals, eyes, weights)[0].items()
+            for segment, products in cells.items()
         }
         for start, stop in signals.spans:
             good = weights[start:stop] | ~weights[start:stop].any()
