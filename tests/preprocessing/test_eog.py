@@ -212,3 +212,20 @@ def test_the_stream_passes_a_dropout_on_and_recovers():
     assert_close(out[:, 410:], step.apply(raw.copy().crop(4.1)))
     with pytest.raises(ValueError, match="mode='sliding'"):
         mi.EOGGramSchmidt().stream(raw.info)
+
+
+@pytest.mark.parametrize("flat", [[], [1], [0, 1], [3], [2, 3]])
+@pytest.mark.filterwarnings("ignore:Flat channel")
+def test_adaptive_copes_with_flat_channels_units_and_bad_spans(flat):
+    raw, step = recording(3000), mi.EOGGramSchmidt(method="adaptive")
+    raw[0, :] = raw.get_data("Fp1") + np.sin(raw.times / 3) * raw.get_data("VEOG")
+    for channel in flat:
+        raw[channel, :] = 0.3
+    raw.annotations.append(10.02, 2, "BAD_noise")
+    expected = step.apply(raw).get_data(start=1300)
+    assert np.isfinite(expected).all()
+    assert_close(step.fit(raw).transform(raw).get_data(start=1300), expected)
+    raw[:, :] = 1e-6 * raw.get_data()
+    raw[:, 1002:1202] = noise(4, 200)
+    assert_close(step.fit_transform(raw).get_data(start=1300), 1e-6 * expected, 1e-6)
+    assert np.isfinite(step.set_params(picks=[0]).fit_transform(raw).get_data()).all()
