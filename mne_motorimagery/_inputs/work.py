@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
-from itertools import product
+from itertools import islice, product
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -103,6 +103,19 @@ def _results(
         yield result
         # The first task also pays for imports, caches and compilation.
         if n_jobs > 1 and done > 1 and remaining > worth:
-            needs = None if holds_gil else "sharedmem"
-            pool = Parallel(n_jobs, return_as="generator", require=needs)
-            yield from pool(delayed(function)(*task) for task in tasks)
+            jobs = (delayed(function)(*task) for task in tasks)
+            yield from _shared(jobs, n_jobs, holds_gil)
+
+
+def _shared(jobs: Iterator[Any], n_jobs: int, holds_gil: bool) -> Iterator[Any]:
+    """Yield the results of joblib's jobs in order, whatever its backend."""
+    needs = {} if holds_gil else {"prefer": "threads", "require": "sharedmem"}
+    try:
+        pool = Parallel(n_jobs, return_as="generator", **needs)
+    except ValueError:
+        # Some backends only return lists; short ones keep the memory bounded.
+        with Parallel(n_jobs, **needs) as pool:
+            while batch := list(islice(jobs, 4 * n_jobs)):
+                yield from pool(batch)
+    else:
+        yield from pool(jobs)

@@ -1,5 +1,8 @@
 """The compiled form of the DFA residuals. Imported only when numba is in use."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -10,7 +13,20 @@ _TILE = 512
 _MAX_SPREAD = 48
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Return a decorator that compiles, and caches on disk where that is possible."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        try:
+            return njit(cache=True, nogil=True, **options)(function)
+        except RuntimeError:
+            # numba found no folder to write to, as on a read-only install.
+            return njit(nogil=True, **options)(function)
+
+    return decorate
+
+
+@kernel(fastmath={"contract", "reassoc"})
 def squared_residuals(x: Array, scales: Array, bases: Array) -> Array:
     """Sum the squared residuals of all segments, cut from both ends, per scale.
 
@@ -20,16 +36,14 @@ def squared_residuals(x: Array, scales: Array, bases: Array) -> Array:
     out = np.zeros((n_rows, len(scales)))
     tile = max(_TILE, 6 * scales[-1])
     profile = np.empty(min(n_times, tile + scales[-1]))
-    sums = np.zeros((len(profile) + 1, 3))
+    sums = np.zeros((3, len(profile) + 1))
     for row in range(n_rows):
         for first in range(0, n_times, tile):
             _fill_profile(x[row, first : first + len(profile)], profile, sums)
             column = 0
             for k, length in enumerate(scales):
-                spare = n_times % length
                 last = min(first + tile, n_times - length + 1) - first
-                for origin in (0, spare):
-                    start = (origin - first) % length
+                for start in (-first % length, (n_times - first) % length):
                     if len(bases) == 2 and len(profile) <= _MAX_SPREAD * length:
                         out[row, k] += _detrend_by_sums(sums, start, last, length)
                     else:
@@ -40,42 +54,52 @@ def squared_residuals(x: Array, scales: Array, bases: Array) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(fastmath={"reassoc"})
+def _mean(values: Array) -> float:
+    """Average about the first value, so that a flat signal gives exactly that."""
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i] - values[0]
+    return values[0] + total / len(values)
+
+
+# No fused multiply-add here: each step waits for the last, and a plain sum is quicker.
+@kernel()
 def _fill_profile(values: Array, profile: Array, sums: Array) -> None:
-    """Integrate one tile about its own mean, with running sums of y, t y and y^2.
+    """Integrate one tile about its own mean, with running sums of y, of those, and y^2.
 
     That differs from the whole profile by a straight line, which detrending removes,
     and keeps the numbers small.
     """
-    origin = values[0]
-    mean = 0.0
+    mean = _mean(values)
+    y = once = twice = squares = 0.0
     for i in range(len(values)):
-        profile[i] = values[i] - origin
-        mean += profile[i]
-    mean /= len(values)
-    y = level = moment = squares = 0.0
-    for i in range(len(values)):
-        y += profile[i] - mean
+        y += values[i] - mean
         profile[i] = y
-        level, moment, squares = level + y, moment + i * y, squares + y * y
-        sums[i + 1, 0], sums[i + 1, 1], sums[i + 1, 2] = level, moment, squares
+        once, twice, squares = once + y, twice + once, squares + y * y
+        sums[0, i + 1], sums[1, i + 1], sums[2, i + 1] = once, twice, squares
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"}, inline="always")
+@kernel(fastmath={"contract"}, error_model="numpy")
 def _detrend_by_sums(sums: Array, start: int, stop: int, length: int) -> float:
     """Do what `_detrend` does for a straight line, in constant time a segment."""
-    total, per_level, per_slope = 0.0, 1 / length, 12 / (length * (length**2 - 1.0))
-    for at in range(start, stop, length):
-        level = sums[at + length, 0] - sums[at, 0]
-        slope = sums[at + length, 1] - sums[at, 1] - (at + (length - 1) / 2) * level
-        squares = sums[at + length, 2] - sums[at, 2]
-        total += max(
-            squares - level * level * per_level - slope * slope * per_slope, 0.0
-        )
-    return total
+    if start >= stop:
+        return 0.0
+    levels = slopes = 0.0
+    # An unsigned index spares numba its test for counting from the end.
+    first = at = np.uint64(start)
+    while np.int64(at) < stop:
+        end = at + np.uint64(length)
+        level = sums[0, end] - sums[0, at]
+        # Summing by parts gives the moment about the segment's middle, but for its sign.
+        slope = sums[1, end] - sums[1, at] - length * sums[0, at]
+        slope -= (length - 1) / 2 * level
+        levels, slopes, at = levels + level * level, slopes + slope * slope, end
+    fitted = (levels + 12 * slopes / (length**2 - 1)) / length
+    return max(sums[2, at] - sums[2, first] - fitted, 0.0)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, inline="always")
+@kernel(fastmath={"contract", "reassoc"}, inline="always")
 def _detrend(
     profile: Array, start: int, stop: int, length: int, bases: Array, column: int
 ) -> float:

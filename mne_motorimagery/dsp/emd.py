@@ -10,6 +10,7 @@ def extract(
     mode: int,
     *,
     trend: bool = False,
+    n_siftings: int | None = None,
     method: str = "emd",
     n_ensembles: int = 100,
     seed: int = 0,
@@ -21,7 +22,7 @@ def extract(
     out = np.empty(x.shape)
     # EMD-signal's stopping thresholds are absolute, so sift at unit variance.
     scales = np.where(np.ptp(x, axis=1) > 0, x.std(axis=1), 0)
-    sifter = _Sifter()
+    sifter = _Sifter(n_siftings)
     n_short = 0
     for row, scale, result in zip(x, scales, out, strict=True):
         if scale == 0:
@@ -41,7 +42,8 @@ def extract(
 class _Sifter:
     """Sifts with the faster engine, and stands in for ``PyEMD.EMD`` in ensembles."""
 
-    def __init__(self) -> None:
+    def __init__(self, n_siftings: int | None) -> None:
+        self._n_siftings = int(n_siftings or 0)
         self._compiled = use_numba()
 
     def modes(self, signal: Array, limit: int) -> Array:
@@ -49,12 +51,12 @@ class _Sifter:
         if self._compiled:
             from .emd_kernel import sift
 
-            modes, regular = sift(signal, limit)
+            modes, regular = sift(signal, limit, self._n_siftings)
             if regular:
                 return modes
         from PyEMD import EMD
 
-        engine = EMD()
+        engine = EMD(FIXE=self._n_siftings)
         # One of its stopping tests divides by the mode, which may touch zero.
         with np.errstate(divide="ignore", invalid="ignore"):
             engine.emd(signal, max_imf=limit)

@@ -1,13 +1,13 @@
-"""Compiled sifting that gives EMD-signal's default results, to rounding.
+"""Compiled sifting that gives EMD-signal's results, to rounding.
 
 Imported only when numba is in use. The thresholds, the treatment of plateaus and the
 mirrored ends (Rilling, Flandrin and Goncalves 2003) follow what EMD-signal does.
 """
 
 import numpy as np
-from numba import njit
 
 from ._common import Array
+from .dfa_kernel import kernel
 
 _MAX_SIFTS = 999
 _MIN_RANGE = 0.001
@@ -16,12 +16,15 @@ _MAX_SCALED_CHANGE = 0.001
 _MAX_RELATIVE_CHANGE = 0.2
 _MAX_ENERGY_RATIO = 0.2
 
-_compile = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_compile = kernel(error_model="numpy", fastmath={"contract"})
 
 
 @_compile
-def sift(signal: Array, limit: int) -> tuple[Array, bool]:
-    """Return up to ``limit`` modes, and False if the envelopes could not be built."""
+def sift(signal: Array, limit: int, n_siftings: int) -> tuple[Array, bool]:
+    """Return up to ``limit`` modes, and False if the envelopes could not be built.
+
+    Each mode is sifted ``n_siftings`` times, or until it settles if that is 0.
+    """
     n_times = len(signal)
     modes = np.empty((limit, n_times))
     removed = np.zeros(n_times)
@@ -35,7 +38,7 @@ def sift(signal: Array, limit: int) -> tuple[Array, bool]:
         for i in range(n_times):
             mode[i] = signal[i] - removed[i]
         _find_extrema(mode, extrema, counts)
-        for _ in range(_MAX_SIFTS):
+        for done in range(1, _MAX_SIFTS + 1):
             if counts[0] + counts[1] <= 2:
                 return modes[:found], True
             if counts[0] == 0 or counts[1] == 0:
@@ -49,9 +52,12 @@ def sift(signal: Array, limit: int) -> tuple[Array, bool]:
                 for k in range(n_knots):
                     straddles &= (1 - 2 * kind) * work[1, k] >= 0
                 _add_spline(n_knots, work, envelopes)
-            settled = straddles and _has_settled(mode, envelopes)
+            settled = n_siftings == 0 and straddles and _has_settled(mode, envelopes)
             for i in range(n_times):
                 mode[i] -= 0.5 * envelopes[i]
+            # With a fixed count, EMD-signal goes by the extrema before the last round.
+            if done == n_siftings:
+                break
             _find_extrema(mode, extrema, counts)
             if settled and abs(counts[0] + counts[1] - _count_zeros(mode)) < 2:
                 break

@@ -17,6 +17,9 @@ from .._inputs.work import Verbose, map_rows
 from ..dsp import emd
 from ..dsp._common import BLOCK_SIZE, Array, use_numba
 
+# From about this many samples, the default rule takes seconds for each channel.
+_LONG_SIGNAL = 100_000
+
 
 @fill_doc
 class EMDTrend(Transformer):
@@ -24,7 +27,7 @@ class EMDTrend(Transformer):
 
     Each channel of each trial is sifted on its own, at unit variance, so the unit does
     not matter. A signal with too few modes gives its residue, with one warning. EMD
-    looks ahead, and is slow on long signals: resample smooth ones first. See
+    looks ahead, and is slow on long signals unless ``n_siftings`` is set. See
     :ref:`emd`.
 
     Parameters
@@ -33,6 +36,10 @@ class EMDTrend(Transformer):
         Which mode, counting from the fastest as 1.
     output : {"mode", "trend"}
         That mode alone, or with everything slower.
+    n_siftings : int | None
+        How many times each mode is sifted, from 1 to 999; 10 is usual. The time then
+        grows in proportion to the length. None sifts until the mode settles, which
+        gives other modes, and warns on signals of more than 100,000 samples.
     method : {"emd", "eemd", "ceemdan"}
         Plain sifting, or one of EMD-signal's noise-assisted forms.
     n_ensembles : int
@@ -58,12 +65,15 @@ class EMDTrend(Transformer):
     """
 
     _needs_sfreq = False
+    # Estimators pickled before this parameter existed find their value here.
+    n_siftings: int | None = None
 
     def __init__(
         self,
         *,
         mode: int = 4,
         output: str = "mode",
+        n_siftings: int | None = None,
         method: str = "emd",
         n_ensembles: int = 100,
         random_state: int | np.random.RandomState | None = 0,
@@ -75,6 +85,7 @@ class EMDTrend(Transformer):
     ) -> None:
         self.mode = mode
         self.output = output
+        self.n_siftings = n_siftings
         self.method = method
         self.n_ensembles = n_ensembles
         self.random_state = random_state
@@ -87,6 +98,9 @@ class EMDTrend(Transformer):
     def _fit(self, signals: Signals, y: Any) -> None:
         check_count("mode", self.mode, 1, 100)
         check_option("output", self.output, ("mode", "trend"))
+        if self.n_siftings is not None:
+            # EMD-signal never sifts a mode more often than this.
+            check_count("n_siftings", self.n_siftings, 1, 999)
         check_option("method", self.method, ("emd", "eemd", "ceemdan"))
         check_count("n_ensembles", self.n_ensembles, 1, 10_000)
         self.seed_ = int(check_random_state(self.random_state).randint(2**31 - 1))
@@ -94,10 +108,17 @@ class EMDTrend(Transformer):
 
     def _transform(self, signals: Signals) -> Signal:
         _check_length(signals)
+        longest = max(stop - start for start, stop in signals.spans)
+        if self.n_siftings is None and longest > _LONG_SIGNAL:
+            warn(
+                f"Sifting {longest:,} samples until each mode settles is slow. Set "
+                "n_siftings=10 for a fixed number of siftings, or resample the signal."
+            )
         sift = partial(
             _sift_pieces,
             mode=self.mode,
             trend=self.output == "trend",
+            n_siftings=self.n_siftings,
             method=self.method,
             n_ensembles=self.n_ensembles,
             seed=self.seed_,

@@ -1,9 +1,13 @@
+import pickle
+
 import numpy as np
 import pytest
 from helpers import assert_close, coloured, noise, tone
 from PyEMD import CEEMDAN, EMD
+from sklearn.base import clone
 
 import mne_motorimagery as mi
+from mne_motorimagery.preprocessing import _emd
 
 
 @pytest.mark.usefixtures("engine")
@@ -16,7 +20,8 @@ def test_modes_and_trend_are_emd_signals():
 
 
 @pytest.mark.filterwarnings("ignore:.*fewer than")
-def test_the_engines_agree_on_awkward_signals(monkeypatch):
+@pytest.mark.parametrize("n_siftings", [None, 1, 3])
+def test_the_engines_agree_on_awkward_signals(n_siftings, monkeypatch):
     pytest.importorskip("numba", reason="the fast extra is not installed")
     for seed, n_times in enumerate([5, 7, 12, 30, 90, 200]):
         white = noise(15, n_times, seed=seed)
@@ -29,7 +34,8 @@ def test_the_engines_agree_on_awkward_signals(monkeypatch):
             results = []
             for compiled in ("true", "false"):
                 monkeypatch.setenv("MNE_USE_NUMBA", compiled)
-                results.append(mi.EMDTrend(mode=mode).fit_transform(x))
+                step = mi.EMDTrend(mode=mode, n_siftings=n_siftings)
+                results.append(step.fit_transform(x))
             assert_close(*results)
 
 
@@ -67,3 +73,46 @@ def test_ensembles_are_seeded_and_match_a_reference(method):
         expected = np.mean([EMD()(unit + row, max_imf=2)[1] for row in jitter], axis=0)
     assert_close(out[1], expected * x[1].std())
     assert not np.allclose(step.set_params(random_state=1).fit_transform(x), out)
+
+
+@pytest.mark.usefixtures("engine")
+@pytest.mark.parametrize("n_siftings", [1, 10])
+def test_a_fixed_count_is_emd_signals(n_siftings):
+    x = 1e-5 * coloured(1, 3, 800)
+    expected = [EMD(FIXE=n_siftings)(row / row.std())[3] * row.std() for row in x]
+    assert_close(mi.EMDTrend(n_siftings=n_siftings).fit_transform(x), expected)
+
+
+@pytest.mark.usefixtures("engine")
+def test_ensembles_use_the_fixed_count():
+    x = coloured(1, 300)
+    step = mi.EMDTrend(mode=2, n_siftings=3, method="ceemdan", n_ensembles=4).fit([x])
+    theirs = CEEMDAN(4, ext_EMD=EMD(FIXE=3), parallel=False, seed=step.seed_)
+    assert_close(step.transform([x])[0], theirs(x / x.std(), max_imf=2)[1] * x.std())
+
+
+@pytest.mark.parametrize("n_siftings", [0, 1000, 2.5, "10"])
+def test_bad_counts(n_siftings):
+    with pytest.raises((TypeError, ValueError), match="n_siftings"):
+        mi.EMDTrend(n_siftings=n_siftings).fit(noise(1, 100))
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_long_signals_get_one_suggestion(monkeypatch):
+    monkeypatch.setattr(_emd, "_LONG_SIGNAL", 200)
+    with pytest.warns(RuntimeWarning, match="201 samples.*n_siftings") as caught:
+        mi.EMDTrend(mode=1).fit_transform(noise(3, 201))
+    assert len(caught) == 1
+    mi.EMDTrend(mode=1).fit_transform(noise(3, 200))
+    mi.EMDTrend(mode=1, n_siftings=2).fit_transform(noise(3, 201))
+
+
+def test_a_pickle_without_n_siftings_still_works():
+    x = noise(2, 200)
+    step = mi.EMDTrend(mode=2).fit(x)
+    expected = step.transform(x)
+    del step.n_siftings
+    old = pickle.loads(pickle.dumps(step))
+    assert repr(old) == "EMDTrend(mode=2)"
+    np.testing.assert_array_equal(old.transform(x), expected)
+    np.testing.assert_array_equal(clone(old).fit_transform(x), expected)
