@@ -126,13 +126,16 @@ def similar_eeg(ours: mne.io.BaseRaw, theirs: mne.io.BaseRaw) -> str:
     return require("1 - correlation", 1 - np.corrcoef(first, second)[0, 1], 0.05)
 
 
-def sifting(rows: np.ndarray) -> Peers:
+def sifting(rows: np.ndarray, n_siftings: int = 0) -> Peers:
     """Two EMD libraries, stopped at the fourth mode; emd has its own stopping rule."""
     import emd
     from PyEMD import EMD
 
     scale = rows.std(axis=1, keepdims=True)
     unit = rows / scale
+
+    def by_emd_signal() -> list[np.ndarray]:
+        return [EMD(FIXE=n_siftings)(row, max_imf=4)[:4][-1] for row in unit]
 
     def modes(ours: mne.BaseEpochs) -> np.ndarray:
         return ours.get_data("eeg").reshape(rows.shape) / scale
@@ -147,7 +150,7 @@ def sifting(rows: np.ndarray) -> Peers:
         )
 
     return {
-        "EMD-signal": (lambda: [EMD()(row, max_imf=4)[:4][-1] for row in unit], same),
+        "EMD-signal": (by_emd_signal, same),
         "emd": (
             lambda: [emd.sift.sift(row, max_imfs=4)[:, 3] for row in unit],
             similar,

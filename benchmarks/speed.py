@@ -1,6 +1,6 @@
 """Each method's speed and memory, as ratios to its peers in the same run.
 
-python benchmarks/speed.py [peers] [scaling] [workers] [streams] [imports]
+python benchmarks/speed.py [peers] [siftings] [scaling] [workers] [streams] [imports]
 
 Everything runs on one thread unless it says otherwise. Set MNE_USE_NUMBA=false for the
 figures without the fast extra. The data are simulated 1/f noise.
@@ -38,6 +38,7 @@ STEPS = {
     "EOG, sliding": mi.EOGGramSchmidt(mode="sliding"),
     "EOG, adaptive": mi.EOGGramSchmidt(method="adaptive"),
     "EMDTrend": mi.EMDTrend(),
+    "EMDTrend, fixed": mi.EMDTrend(n_siftings=10),
 }
 Data = mne.io.BaseRaw | mne.BaseEpochs
 
@@ -114,11 +115,18 @@ def against_peers() -> None:
                 run("EOG, sliding", inst, window=window),
                 {"block mode": (block, peers.similar_eeg)},
             )
-        # The peers take minutes for one channel of the whole recording.
+        # The default rule takes minutes for one channel of the whole recording.
         part = inst if kind == "trials" else load(kind, 0.1).pick([0, 1])
         rows = part.get_data("eeg").reshape(-1, len(part.times))
         title = "trials" if kind == "trials" else "2 x 3 min"
         race(f"EMDTrend, {title}", run("EMDTrend", part), peers.sifting(rows))
+
+
+def siftings() -> None:
+    """Print the same for ten siftings a mode, on the whole recording."""
+    inst = load("recording")
+    theirs = peers.sifting(inst.get_data("eeg"), STEPS["EMDTrend, fixed"].n_siftings)
+    race("EMDTrend, fixed, recording", run("EMDTrend, fixed", inst), theirs)
 
 
 def scaling() -> None:
@@ -127,9 +135,10 @@ def scaling() -> None:
     for kind in ("trials", "recording"):
         small, large = load(kind), load(kind, 10)
         for name in STEPS:
-            pair = small, large
-            if name == "EMDTrend" and (kind == "recording" or not compiled):
-                pair = load(kind, 0.01), load(kind, 0.1)
+            pair, size = (small, large), 1.0
+            if name.startswith("EMDTrend") and (kind == "recording" or not compiled):
+                size = 0.1 if name == "EMDTrend, fixed" and compiled else 0.01
+                pair = load(kind, size), load(kind, 10 * size)
             first, second = (timed(run(name, inst))[0] for inst in pair)
             measured = small if pair[0] is small else pair[1]
             tracemalloc.start()
@@ -141,8 +150,8 @@ def scaling() -> None:
             print(
                 f"{name:18} {kind:10} {first:7.3f} s, {second / first:5.1f}x at ten "
                 f"times; extra memory {extra:.2f} of the input"
-                + " (0.01 and 0.1 of the size)"
-                * (pair[0] is not small),
+                + f" ({size:g} and {10 * size:g} of the size)"
+                * (size < 1),
                 flush=True,
             )
 
@@ -154,7 +163,7 @@ def workers() -> None:
         gains = []
         for inst in (
             small,
-            medium if name in ("EMDTrend", "WaveletSkeleton") else large,
+            medium if name.startswith(("EMDTrend", "WaveletSkeleton")) else large,
         ):
             one, two = (timed(run(name, inst, n_jobs=n))[0] for n in (1, 2))
             gains.append(f"{one / two:.2f}x on {len(inst)} trials")
@@ -202,7 +211,7 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*fewer than 4 modes")
     warnings.filterwarnings("ignore", module="emd")
     parts = {"peers": against_peers} | {
-        f.__name__: f for f in (scaling, workers, streams, imports)
+        f.__name__: f for f in (siftings, scaling, workers, streams, imports)
     }
     if unknown := {*sys.argv[1:]} - {*parts}:
         raise SystemExit(f"Unknown part {sorted(unknown)}; choose from {list(parts)}.")

@@ -63,21 +63,24 @@ def _mean(values: Array) -> float:
     return values[0] + total / len(values)
 
 
-# No fused multiply-add here: each step waits for the last, and a plain sum is quicker.
-@kernel()
+# Each step waits for the last, and a plain sum is quicker than the fused multiply-add
+# that this would otherwise inherit from its caller.
+@kernel(fastmath=False)
 def _fill_profile(values: Array, profile: Array, sums: Array) -> None:
-    """Integrate one tile about its own mean, with running sums of y, of those, and y^2.
+    """Integrate one tile about its own mean, with running sums for `_detrend_by_sums`.
 
     That differs from the whole profile by a straight line, which detrending removes,
-    and keeps the numbers small.
+    and keeps the numbers small. The sums are of y, of that sum again, and of y^2.
     """
     mean = _mean(values)
+    # Single rows are written faster than a table is.
+    first, second, third = sums[0, 1:], sums[1, 1:], sums[2, 1:]
     y = once = twice = squares = 0.0
     for i in range(len(values)):
         y += values[i] - mean
         profile[i] = y
         once, twice, squares = once + y, twice + once, squares + y * y
-        sums[0, i + 1], sums[1, i + 1], sums[2, i + 1] = once, twice, squares
+        first[i], second[i], third[i] = once, twice, squares
 
 
 @kernel(fastmath={"contract"}, error_model="numpy")
@@ -91,7 +94,7 @@ def _detrend_by_sums(sums: Array, start: int, stop: int, length: int) -> float:
     while np.int64(at) < stop:
         end = at + np.uint64(length)
         level = sums[0, end] - sums[0, at]
-        # Summing by parts gives the moment about the segment's middle, but for its sign.
+        # Summing by parts gives minus the moment about the segment's middle.
         slope = sums[1, end] - sums[1, at] - length * sums[0, at]
         slope -= (length - 1) / 2 * level
         levels, slopes, at = levels + level * level, slopes + slope * slope, end
