@@ -124,9 +124,12 @@ def against_peers() -> None:
 
 def siftings() -> None:
     """Print the same for ten siftings a mode, on the whole recording."""
-    inst = load("recording")
-    theirs = peers.sifting(inst.get_data("eeg"), STEPS["EMDTrend, fixed"].n_siftings)
-    race("EMDTrend, fixed, recording", run("EMDTrend, fixed", inst), theirs)
+    inst, name = load("recording"), "EMDTrend, fixed"
+    # EMD-signal takes minutes for all the channels.
+    for peer, part in ("emd", inst), ("EMD-signal", inst.copy().pick([0])):
+        rows = part.get_data("eeg")
+        theirs = peers.sifting(rows, STEPS[name].n_siftings)
+        race(f"{name}, {len(rows)} x 30 min", run(name, part), {peer: theirs[peer]})
 
 
 def scaling() -> None:
