@@ -67,4 +67,5 @@ def test_joblibs_settings_do_not_change_the_result(config, step, n_trials, monke
     x = noise(n_trials, 4000)
     alone = step.set_params(n_jobs=1).fit_transform(x)
     with joblib.parallel_config(**config):
-        np.testing.assert_array_equal(step.set_params(n_jobs=2).fit_transform(x), alone)
+        # Another process may align its arrays otherwise, which moves the last bit.
+        assert_close(step.set_params(n_jobs=2).fit_transform(x), alone, 1e-12)

@@ -42,10 +42,9 @@ print(f"Warm-up {stream.warmup:.1f} s, delay {stream.delay:.1f} s")
 scores = np.concatenate([stream.push(chunk).score for chunk in chunks])
 
 # %%
-# The stream gives what the offline call gives, so a recording is a true test of it. The
-# score rises in the shaded tasks. The threshold applies to each hand's own probability,
-# so not every rise gives a command. Most blocks reach the level of the hand named
-# above them; a few tasks are missed, and one block is a false alarm.
+# The stream gives what the offline call gives, so a recording is a true test of it. A
+# hand's probability rises in its shaded tasks, and gives a command once it has stayed
+# above the threshold. Some tasks are missed, and two commands come after a task ends.
 
 print("Same as offline:", np.allclose(scores, decoder.decision_function(live)))
 figure = mi.plot_detection(decoder, live)

@@ -242,8 +242,12 @@ class MotorImageryClassifier(TrialClassifier):
             for block, power in zip(blocks, powers, strict=True):
                 design[:, block.columns] = np.log(np.maximum(power, 1e-12))
         if "dfa" in self.families_:
-            rows = (to_sensors[self.band_weights_.argmax()] @ x).reshape(-1, x.shape[-1])
-            slopes = dfa.exponent(dfa.fluctuations([rows], self.scales_, 1), self.scales_)
+            rows = (to_sensors[self.band_weights_.argmax()] @ x).reshape(
+                -1, x.shape[-1]
+            )
+            slopes = dfa.exponent(
+                dfa.fluctuations([rows], self.scales_, 1), self.scales_
+            )
             design[:, -len(self.ch_names_) :] = slopes.reshape(len(x), -1)
 
     def _scale(self, design: Array) -> None:

@@ -40,7 +40,9 @@ def mean_band_power(x: Array, sfreq: float, bands: list[Band]) -> Array:
     return np.maximum(total, 0) / n_times
 
 
-def mixed_band_power(x: Array, sfreq: float, mixtures: list[tuple[Array, Band]]) -> Array:
+def mixed_band_power(
+    x: Array, sfreq: float, mixtures: list[tuple[Array, Band]]
+) -> Array:
     """Return `mean_band_power` of ``matrix @ x`` in its band, for each (matrix, band).
 
     The cosine transform is linear, so one serves them all.

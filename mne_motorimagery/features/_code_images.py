@@ -216,5 +216,8 @@ class MultisetCodeImage(FeatureStep):
             rows, self.sfreq_, bands, self.interval_, self.step_
         )
 
+    def _depends_on_unit(self) -> bool:
+        return self.image_time is None
+
     def _suffixes(self) -> list[str]:
         return self.codes_

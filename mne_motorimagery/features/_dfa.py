@@ -117,5 +117,8 @@ class DFAExponent(FeatureStep):
     def _transform(self, signals: Signals) -> Array:
         return dfa.exponent(self._fluctuations(signals), self.scales_)
 
+    def _depends_on_unit(self) -> bool:
+        return False
+
     def _suffixes(self) -> list[str]:
         return ["dfa"]

@@ -166,6 +166,9 @@ class WaveletSkeleton(FeatureStep):
         fill_rows(out, map_rows(self._shares, signals, spans, self, budget=BLOCK_SIZE))
         return out.reshape(len(out), -1)
 
+    def _depends_on_unit(self) -> bool:
+        return False
+
     def _suffixes(self) -> list[str]:
         return [f"{band}_share" for band in self.bands_]
 

@@ -131,11 +131,15 @@ def test_channels_are_the_good_eeg_matched_by_name(step, epochs):
 
 
 @over(TABLES + CLASSIFIERS)
-def test_another_unit_after_fit_warns(step, epochs):
-    step.fit(epochs, Y)
+def test_another_unit_after_fit_warns_or_changes_nothing(step, epochs):
+    expected = run(step.fit(epochs, Y), epochs)
     run(step, with_data(epochs, 5 * epochs.get_data()))
-    with pytest.warns(RuntimeWarning, match=r"1e\+06 times those in fit"):
-        run(step, with_data(epochs, 1e6 * epochs.get_data()))
+    micro = with_data(epochs, 1e6 * epochs.get_data())
+    if isinstance(step, mi.DFAExponent | mi.WaveletSkeleton):
+        assert_close(run(step, micro), expected)
+    else:
+        with pytest.warns(RuntimeWarning, match=r"1e\+06 times those in fit"):
+            run(step, micro)
 
 
 @over(ALL)
