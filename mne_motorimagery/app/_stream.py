@@ -11,6 +11,7 @@ import numpy as np
 
 import mne_motorimagery as mi
 
+from .._inputs.signals import same_rate
 from ..detection._lsl import import_lsl
 from ._console import tell
 from ._detect import make_detector
@@ -62,7 +63,7 @@ def _source(args: Namespace) -> Any:
     source = mi.LSLSource(
         args.name, channels=args.channels, unit=args.unit, timeout=args.timeout
     )
-    if args.sfreq and not np.isclose(args.sfreq, source.info["sfreq"], 1e-3):
+    if args.sfreq and not same_rate(args.sfreq, source.info["sfreq"]):
         raise ValueError(
             f"The stream runs at {source.info['sfreq']:g} Hz. Leave out --sfreq."
         )

@@ -101,8 +101,8 @@ def measure_quality(inst: Recording) -> Quality:
     return Quality(table, {name: stuck[name] for name in usable if stuck[name]})
 
 
-def mark_unusable(inst: Recording, request: Request) -> pd.DataFrame:
-    """Mark the channels and stretches that fail the check, and return its table."""
+def mark_unusable(inst: Recording, request: Request) -> None:
+    """Mark the channels and stretches that fail the check."""
     table, stuck = measure_quality(inst)
     for verdict, cause in (
         ("flat", "flat"),
@@ -121,7 +121,6 @@ def mark_unusable(inst: Recording, request: Request) -> pd.DataFrame:
             f"Mains hum of about {good['hum'].median():.0f} \u00b5V is far above the "
             "EEG. Check the ground and reference electrodes."
         )
-    return table
 
 
 def _mark_stuck(

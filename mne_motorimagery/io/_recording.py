@@ -11,6 +11,7 @@ import numpy as np
 from mne.io import BaseRaw
 
 from .._inputs.params import warn
+from .._inputs.signals import same_rate
 from ..channels._montage import standardize_montage
 from ..channels._names import electrode_names, type_from_name
 from ._joins import mend_missing, settle_graz_trials, unify_joins
@@ -109,7 +110,7 @@ def read(path: Path, request: Request) -> Recording:
 
 def tidy(data: Recording, request: Request, *, in_volts: bool = False) -> Recording:
     """Settle a loaded recording's channels, unit, events and quality, in place."""
-    if request.sfreq and not np.isclose(request.sfreq, data.info["sfreq"], 1e-3):
+    if request.sfreq and not same_rate(request.sfreq, data.info["sfreq"]):
         raise ValueError(
             f"its header says {data.info['sfreq']:g} Hz, and the sfreq option "
             f"{request.sfreq:g} Hz. Leave out the option."

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
+from .._inputs.signals import same_rate
 from ..dsp import clock
 from ..dsp._common import Array
 from ._columns import Columns, find_columns, is_openbci
@@ -157,7 +158,7 @@ def _timing(
 ) -> tuple[float, Array | None]:
     """Return the rate, and the stamps in seconds if they can be used."""
     stated = request.sfreq or columns.sfreq
-    header_agrees = not columns.sfreq or np.isclose(columns.sfreq, stated or 0, 1e-3)
+    header_agrees = not columns.sfreq or same_rate(columns.sfreq, stated or 0)
     measured = None
     if stamps is not None and (known := np.isfinite(stamps)).sum() > 1:
         if not known.all():

@@ -83,9 +83,11 @@ def refuse_shared_trials(
 
     # A copy's cues may have been moved, so the time around its trials is searched too.
     shifts = np.round(length * np.linspace(-0.9, 0.9, 7)).astype(int) if moved else [0]
-    exact = {name: spectra(cuts, cuts.starts) for name, cuts in runs.items()}
+    names = [*runs]
+    exact = {name: spectra(runs[name], runs[name].starts) for name in names[1:]}
     around = {
-        n: spectra(c, np.add.outer(c.starts, shifts).ravel()) for n, c in runs.items()
+        name: spectra(runs[name], np.add.outer(runs[name].starts, shifts).ravel())
+        for name in names[:-1]
     }
     for first, second in combinations(runs, 2):
         if count := repeats.count_repeats(exact[second], around[first]):

@@ -17,7 +17,7 @@ from .._inputs.estimator import clone_for_arrays
 from ..channels._regions import region_of
 from ..decoding._cap import Cap, is_on_rim, leads_of, thinned
 from ..decoding._motor_imagery import MotorImageryClassifier
-from ..decoding._population import Population, plain_class, read_population
+from ..decoding._population import Population, as_population, plain_class
 from ..decoding._pretrained import PretrainedClassifier
 from ..dsp._common import Array
 from ..features._band_power import MorletBandPower
@@ -132,7 +132,7 @@ class Bench:
 
     @cached_property
     def _population(self) -> Population:
-        return read_population().without(*self.known)
+        return as_population(None).without(*self.known)
 
     @cached_property
     def spread_out(self) -> mne.BaseEpochs:

@@ -16,7 +16,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from ..channels._regions import pick_region
-from ..decoding._population import read_population
+from ..decoding._population import as_population
 from ..dsp._common import Array
 from ..features._erds import compute_erds
 from ..io._quality import check_quality
@@ -92,7 +92,7 @@ def study_person(name: str, sessions: Sessions, plan: Plan) -> Person:
         logger.info(f"Working on {name}")
     with recording_warnings(account):
         recordings, session_of = read_runs(sessions, plan.reading, account)
-        known = physionet_people(recordings) & {*read_population().people}
+        known = physionet_people(recordings) & {*as_population(None).people}
         is_simulated = all(
             d.info["description"] == "Simulated recording" for d in recordings.values()
         )
