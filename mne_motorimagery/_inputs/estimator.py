@@ -57,14 +57,37 @@ def warn_of_new_bads(
         )
 
 
-def warn_of_other_unit(amplitude: float, fitted: float) -> None:
-    """Warn if later data are of quite another size than those in ``fit``."""
-    if amplitude and fitted and not 1 / _OTHER_UNIT < amplitude / fitted < _OTHER_UNIT:
+def warn_of_other_unit(amplitude: Array, fitted: Array | float) -> None:
+    """Warn if a channel of later data is of quite another size than in ``fit``."""
+    known = (amplitude > 0) & (np.asarray(fitted) > 0)
+    ratios = amplitude[known] / np.broadcast_to(fitted, known.shape)[known]
+    if len(odd := ratios[np.abs(np.log(ratios)) > np.log(_OTHER_UNIT)]):
         warn(
-            f"The amplitudes are {amplitude / fitted:.2g} times those in fit, as if "
-            "the unit had changed between volts and microvolts. Use one unit, or fit "
-            "again."
+            f"The amplitudes of {len(odd)} channel(s) are {np.median(odd):.2g} times "
+            "those in fit, as after a change between volts and microvolts, or to a "
+            "surface Laplacian. Use one unit, or fit again."
         )
+
+
+def _treatment(signals: Signals) -> tuple[float, float, bool] | None:
+    """Return the pass band, and whether it was re-referenced, if MNE knows them."""
+    info: Any = signals.info
+    if signals.raw is None and not signals.epochs:
+        return None
+    return info["highpass"], info["lowpass"], bool(info["custom_ref_applied"])
+
+
+def _warn_of_other_treatment(now: Any, fitted: Any) -> None:
+    """Warn of a filter or a reference that the data in ``fit`` did not have."""
+    if now is None or fitted is None:
+        return
+    (low, high, referenced), (fitted_low, fitted_high, was_referenced) = now, fitted
+    narrower = low > fitted_low + 3 or high < 0.9 * min(fitted_high, 30)
+    if narrower or (referenced and not was_referenced):
+        what = (
+            f"filtered to {low:g}-{high:g} Hz" if narrower else "given a new reference"
+        )
+        warn(f"These data were {what}, and those in fit were not. Treat both alike.")
 
 
 class TrialEstimator(BaseEstimator):
@@ -78,8 +101,9 @@ class TrialEstimator(BaseEstimator):
     info: mne.Info | None
     picks: Picks
     _needs_sfreq = True
-    # Estimators pickled by the first release lack these two.
-    _fitted_amplitude = 0.0
+    # Estimators pickled by the first release lack these.
+    _fitted_amplitude: Array | float = 0.0
+    _fitted_treatment: Any = None
     _fitted_bads: Sequence[str] = ()
 
     @fill_doc
@@ -117,6 +141,9 @@ class TrialEstimator(BaseEstimator):
         self._select(signals)
         self._fitted_amplitude = signals.amplitude() if self._depends_on_unit() else 0.0
         self._fitted_bads = [] if signals.info is None else list(signals.info["bads"])
+        self._fitted_treatment = (
+            _treatment(signals) if self._learns_mixtures() else None
+        )
         seconds = signals.n_times / (signals.sfreq or np.inf)
         if (
             signals.is_2d
@@ -130,6 +157,10 @@ class TrialEstimator(BaseEstimator):
                 "instead."
             )
         return signals
+
+    def _learns_mixtures(self) -> bool:
+        """Tell whether what is learnt holds only for one reference and filter."""
+        return is_classifier(self)
 
     def _depends_on_unit(self) -> bool:
         """Tell whether what is learnt, or what comes out, holds only in one unit."""
@@ -173,7 +204,8 @@ class TrialEstimator(BaseEstimator):
             signals.names = self.input_names_
         self._select(signals)
         warn_of_new_bads(self.ch_names_, signals.info, self._fitted_bads)
-        if self._fitted_amplitude:
+        _warn_of_other_treatment(_treatment(signals), self._fitted_treatment)
+        if np.any(self._fitted_amplitude):
             warn_of_other_unit(signals.amplitude(), self._fitted_amplitude)
         return signals
 

@@ -128,11 +128,11 @@ class Signals:
                 "the reference."
             )
 
-    def amplitude(self) -> float:
-        """Return the picked channels' typical step from sample to sample, or 0."""
+    def amplitude(self) -> Array:
+        """Return each picked channel's `typical_step`."""
         start, stop = max(self.good_spans, key=lambda s: s[1] - s[0], default=(0, 0))
         if stop - start < 2:
-            return 0.0
+            return np.zeros(len(self.picks))
         trials = slice(None, None, 1 + self.n_trials // 16)
         return typical_step(
             self.read(self.picks, trials, (start, min(stop, start + 1000)))
@@ -194,10 +194,9 @@ class Signals:
         return list(self.info["ch_names"])
 
 
-def typical_step(x: Array) -> float:
-    """Return the median, over rows that are not flat, of their mean absolute step."""
-    steps = np.abs(np.diff(x)).mean(axis=-1)
-    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+def typical_step(x: Array) -> Array:
+    """Return each channel's mean step from sample to sample, in the median trial."""
+    return np.median(np.abs(np.diff(x)).mean(axis=-1), axis=0)
 
 
 def as_index(channels: Sequence[int]) -> slice | list[int]:

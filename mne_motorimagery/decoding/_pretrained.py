@@ -120,12 +120,12 @@ class PretrainedClassifier(TrialClassifier):
         self
             The classifier. If this fails, it is left as it was.
         """
-        # A new session may well come in another unit.
+        # A new session may well come in another unit, or on another reference.
         twin = copy.copy(self)
-        twin._fitted_amplitude = 0.0
+        twin._fitted_amplitude, twin._fitted_treatment = 0.0, None
         signals = twin._open(X)
         features = self._align(self._covariances(signals, in_pieces=True))
-        self._fitted_amplitude = signals.amplitude()
+        self._fitted_amplitude, self._fitted_treatment = signals.amplitude(), None
         self.intercept_ = transfer.balancing_offsets(
             transfer.scores(features, self.coef_)
         )
@@ -139,6 +139,9 @@ class PretrainedClassifier(TrialClassifier):
         )
         self.leads_ = cap.leads
         return cap.picks
+
+    def _learns_mixtures(self) -> bool:
+        return not _cap.is_rereferenced(self.leads_)
 
     def _fit(self, signals: Signals, y: Any) -> None:
         check_number("The sampling rate", self.sfreq_, LOWEST_RATE)

@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from .._inputs.docs import fill_doc
-from .._inputs.estimator import Transformer, check_same_rate
+from .._inputs.estimator import Transformer, check_same_rate, warn_of_new_bads
 from .._inputs.outputs import Signal, SignalCopy
 from .._inputs.params import check_option, to_samples, warn
 from .._inputs.picks import Picks, match_names
@@ -194,6 +194,7 @@ class EOGGramSchmidt(Transformer):
         step = self
         if hasattr(self, "references_"):
             check_same_rate(layout.sfreq, self.sfreq_)
+            warn_of_new_bads(self.ch_names_, info, self._fitted_bads)
         else:
             step = clone(self)
             step._settle_channels(layout)
@@ -212,6 +213,9 @@ class EOGGramSchmidt(Transformer):
         return (
             isinstance(self.veog, str) and self.veog == "auto" and "auto" not in names
         )
+
+    def _learns_mixtures(self) -> bool:
+        return self._wants_auto(self.input_names_)
 
     def _blink(self) -> tuple[Array, Array, Array]:
         return self.blink_filter_, self.coef_, blinks.low_pass(self.sfreq_)

@@ -57,7 +57,9 @@ def learn_blinks(signals: Signals, sources: list[int]) -> tuple[Array, Array, in
     if count < _LEAST_BLINKS:
         warn(
             f"Found {count} blink(s), too few for veog='auto', which needs "
-            f"{_LEAST_BLINKS}, so nothing is removed. Fit on a longer recording."
+            f"{_LEAST_BLINKS}, so nothing is removed. Fit on a longer recording, in "
+            "which blinks are positive at the forehead: not inverted, nor referenced "
+            "there."
         )
         return *nothing, count
     channels = list(dict.fromkeys(sources + signals.picks))

@@ -159,6 +159,18 @@ def test_surface_laplacians_are_picked(step, raw):
 
 
 @over(CLASSIFIERS)
+def test_one_channel_a_filter_or_a_reference_unlike_fit_warns(step, epochs):
+    step.fit(epochs, Y)
+    for later, cause in (
+        (epochs.copy().apply_function(lambda x: 1e6 * x, "C3"), r"of 1 channel\(s\)"),
+        (epochs.copy().filter(None, 7, method="iir"), "filtered to 0-7 Hz"),
+        (epochs.copy().set_eeg_reference(), "new reference"),
+    ):
+        with pytest.warns(RuntimeWarning, match=cause):
+            run(step, later)
+
+
+@over(CLASSIFIERS)
 def test_sample_weights(step, epochs):
     def weighted(weights):
         return run(clone(step).fit(epochs, Y, sample_weight=weights), epochs)
