@@ -68,7 +68,9 @@ def simulate_recording(
     """
     n_trials = check_count("n_trials", n_trials)
     sfreq = check_number("sfreq", sfreq, 100)
-    share = check_number("executed", executed * 1, 0, 1)
+    if isinstance(executed, bool | np.bool_):
+        executed = float(executed)
+    share = check_number("executed", executed, 0, 1)
     check_number("effect", effect, 0, 1)
     check_output_size((100, n_trials, round(10 * sfreq)), "Simulate fewer trials.")
     rng = np.random.default_rng(random_state)

@@ -335,6 +335,11 @@ class FeatureStep(Transformer):
         return False
 
 
+def gives_table(step: Any) -> bool:
+    """Tell whether a step is one of ours that turns trials into a table."""
+    return isinstance(step, FeatureStep) and not step._returns_signal()
+
+
 def fit_on_picks(step: E, signals: Signals, owner: TrialEstimator) -> tuple[E, Array]:
     """Fit a clone of a feature step to the channels its owner picked and checked."""
     inner = clone(step)

@@ -38,9 +38,11 @@ def check_number(
     if not (real and math.isfinite(value) and low <= value <= high) or (
         open and value == low
     ):
-        limits = [f"{'above' if open else 'at least'} {low:g}"] * math.isfinite(low)
-        limits += [f"at most {high:g}"] * math.isfinite(high)
-        wanted = ", ".join(["a finite number", *limits])
+        wanted = "a finite number"
+        if math.isfinite(low):
+            wanted += f", above {low:g}" if open else f", at least {low:g}"
+        if math.isfinite(high):
+            wanted += f", at most {high:g}"
         raise ValueError(f"{name}={value!r} cannot be used. Give {wanted}.")
     return float(value)
 

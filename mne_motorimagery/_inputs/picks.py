@@ -60,5 +60,14 @@ def match_names(wanted: Sequence[str], names: list[str]) -> list[int]:
     return [names.index(name) for name in wanted]
 
 
+def shared_names(recordings: Sequence[Any]) -> list[str]:
+    """Return the channels that all of some MNE objects have, in the first's order."""
+    return [
+        name
+        for name in recordings[0].ch_names
+        if all(name in own.ch_names for own in recordings)
+    ]
+
+
 def _is_type(word: str) -> bool:
     return word in ("all", "data") or word in mne.io.get_channel_type_constants()

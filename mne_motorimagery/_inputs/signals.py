@@ -92,9 +92,11 @@ class Signals:
             if self.sfreq:
                 have += f" ({longest / self.sfreq:.3g} s)"
                 need += f" ({least / self.sfreq:.3g} s)"
+            if remedy:
+                longer += f" or {remedy}"
             raise ValueError(
                 f"{what} has {have}, too short for {purpose}, which needs {need}. "
-                f"Use {longer}{remedy and ' or ' + remedy}."
+                f"Use {longer}."
             )
         return [span for span in self.good_spans if span[1] - span[0] >= least]
 
@@ -121,7 +123,9 @@ class Signals:
                 for k in np.flatnonzero(flat.any(axis=0)).tolist()
             ]
             n_flat = flat.any(axis=1).sum()
-            where = f" in {n_flat} of {self.n_trials} trials" * (self.raw is None)
+            where = (
+                f" in {n_flat} of {self.n_trials} trials" if self.raw is None else ""
+            )
             warn(
                 f"Flat channel(s) {names}{where}: "
                 "their results mean nothing. Add them to info['bads'], unless one is "

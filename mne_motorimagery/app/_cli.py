@@ -24,6 +24,16 @@ _MODULES = {
     "stream": "_stream",
     "train": "_train",
 }
+_STATUSES = (
+    "The exit status is 0 on success, 1 after an error, 2 for a command line that "
+    "cannot be parsed, and 130 after Ctrl-C, except that Ctrl-C ends a running stream "
+    "with 0."
+)
+_DEFAULT_EVENTS = (
+    "By default every event that occurs four times or more is a class, if there are "
+    "at most twelve kinds. If two or more of Graz's cues 769 to 772 occur, only those "
+    "are. Events that seem to frame every trial are left out, with a warning."
+)
 
 
 class _Teller(logging.Handler):
@@ -64,44 +74,45 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="mne-motorimagery", description="Score and detect motor imagery in EEG."
+        prog="mne-motorimagery",
+        description="Score motor imagery in EEG, and turn it into commands.",
+        epilog=_STATUSES,
     )
     parser.add_argument("--version", action="version", version=mi.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(
-            name, help=text, description=text, allow_abbrev=False
+            name, help=text, description=text, epilog=_STATUSES, allow_abbrev=False
         )
 
     analyze = command(
-        "analyze", "score the methods on one person, or on a folder a person"
+        "analyze", "score the methods on one person or a cohort, and write a report"
     )
     train = command("train", "calibrate a decoder of commands to you, and save it")
-    for sub in (analyze, train):
-        sub.add_argument(
-            "files",
-            nargs="+",
-            type=Path,
-            metavar="FILE",
-            help="one person's recordings, or a folder of them",
-        )
+    files = "one person's recordings, or a folder of them"
+    cohort = "; for a cohort, a BIDS root or a folder for each person"
+    for sub, text in ((analyze, files + cohort), (train, files)):
+        sub.add_argument("files", nargs="+", type=Path, metavar="FILE", help=text)
         sub.add_argument(
             "--events",
             nargs="+",
             action="extend",
             metavar="EVENT=CLASS",
             help="annotations or trigger codes and their classes, such as T1=left "
-            "T2=right (default: every event that occurs four times or more is a class)",
+            f"T2=right. {_DEFAULT_EVENTS}",
         )
     _add_training_options(train)
-    demo = command("demo", "the same on a simulated recording, offline")
+    demo = command("demo", "analyze a simulated recording, offline")
     for sub in (analyze, demo):
         for flag, default, edge in (("--tmin", 0.5, "start"), ("--tmax", 3.5, "end")):
             text = f"{edge} of a trial, in seconds after its cue (default: {default})"
             sub.add_argument(flag, type=_finite, default=default, help=text)
         sub.add_argument(
-            "--out", type=Path, default="report.html", help="default: report.html"
+            "--out",
+            type=Path,
+            default="report.html",
+            help="the report (default: report.html)",
         )
         sub.add_argument(
             "--json", type=Path, help="also write all findings to this file"
@@ -181,7 +192,11 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_training_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="MODEL", help="such as me.npz"
+        "--out",
+        type=Path,
+        required=True,
+        metavar="MODEL",
+        help="the model file to write, such as me.npz",
     )
     parser.add_argument(
         "--false-alarms",
@@ -240,7 +255,9 @@ def _add_detector_options(parser: argparse.ArgumentParser) -> None:
     )
     level = parser.add_mutually_exclusive_group()
     level.add_argument(
-        "--threshold", type=_finite, help="the score that starts an episode"
+        "--threshold",
+        type=_finite,
+        help="the score or probability that starts an episode",
     )
     level.add_argument(
         "--rest",

@@ -21,9 +21,7 @@ from ._files import read_continuous
 def stream(args: Namespace) -> None:
     """Print the episodes of a live or replayed signal as they begin and end."""
     detector = make_detector(args, causal=True)
-    names = [str(name) for name in detector.state_labels()]
-    if not hasattr(detector, "predict_proba"):
-        names = ["rest", "imagery"]
+    names = detector.state_names()
     markers = _outlet(args.markers, "Markers", "string", ["episode"])
     probabilities = _outlet(args.probabilities, "Probabilities", "float32", names)
     with _source(args) as source:

@@ -289,8 +289,7 @@ def _regression(
     n_trials, n_features = design.shape
     if design.dtype == float or n_features < 2 * n_trials:
         return model.fit(design.astype(float, copy=False), codes, weights)
-    # The weights are a mixture of the trials, so the same fit needs only their
-    # products.
+    # The weights are a mixture of the trials, so the fit needs only their products.
     parts = slices(n_features, n_trials, 16 * BLOCK_SIZE)
     products = 1e-10 * np.eye(n_trials)
     for part in parts:

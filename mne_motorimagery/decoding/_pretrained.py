@@ -10,6 +10,7 @@ import numpy as np
 from scipy.stats import mannwhitneyu
 from sklearn.utils import Tags
 
+from .._inputs.conditions import events_by_code
 from .._inputs.docs import fill_doc
 from .._inputs.params import check_number, warn
 from .._inputs.picks import Picks
@@ -191,9 +192,7 @@ class PretrainedClassifier(TrialClassifier):
         if isinstance(given, Mapping) or y is None:
             return labels
         found = encode_labels(y, signals.n_trials, self)[0].tolist()
-        events = {
-            code: name for e in signals.epochs for name, code in e.event_id.items()
-        }
+        events = events_by_code(signals.epochs)
         for meanings in ({}, events, dict(enumerate(labels))):
             names = [plain_class(meanings.get(label, label)) for label in found]
             if sorted(names) == sorted(labels):
@@ -206,8 +205,7 @@ class PretrainedClassifier(TrialClassifier):
             raise ValueError(
                 f"The labels are {found.tolist()}, but the classes are "
                 f"{self.classes_.tolist()}. Give trials of every class and no others, "
-                "and "
-                "say which label is which, as in classes={'left': 1, 'right': 2}."
+                "and say which label is which, as in classes={'left': 1, 'right': 2}."
             )
         return codes
 

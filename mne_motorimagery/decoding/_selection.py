@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._inputs.docs import fill_doc
-from .._inputs.estimator import FeatureStep, fit_on_picks, transform_picks
+from .._inputs.estimator import FeatureStep, fit_on_picks, gives_table, transform_picks
 from .._inputs.params import check_count
 from .._inputs.picks import Picks
 from .._inputs.signals import Signals
@@ -75,11 +75,7 @@ class ChannelSelector(FeatureStep):
         check_count("n_channels", self.n_channels)
         classes, codes = encode_labels(y, signals.n_trials, self)
         feature = DFAExponent() if self.feature is None else self.feature
-        if (
-            not isinstance(feature, FeatureStep)
-            or feature._returns_signal()
-            or getattr(feature, "regions", None) is not None
-        ):
+        if not gives_table(feature) or getattr(feature, "regions", None) is not None:
             raise TypeError(
                 f"feature={feature!r} cannot be used. Give one feature step with "
                 "columns for each channel, such as DFAExponent()."
@@ -103,7 +99,8 @@ class ChannelSelector(FeatureStep):
         return columns[..., np.repeat(kept, columns.shape[-1] // len(kept))]
 
     def _names_out(self, renamed: dict[str, str]) -> list[str]:
-        return self._keep(np.array(self.feature_._names_out(renamed))).tolist()
+        names = self.feature_.get_feature_names_out([*renamed.values()])
+        return self._keep(names).tolist()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -11,10 +11,9 @@ from scipy import stats
 from sklearn.base import clone
 
 from .._inputs.conditions import events_by_code, pool_conditions
-from .._inputs.estimator import (
-    TrialEstimator,
-)
+from .._inputs.estimator import TrialEstimator
 from .._inputs.params import check_number, check_option, warn
+from .._inputs.picks import shared_names
 from .._inputs.signals import Data, Signals
 from ..dsp._common import Array
 
@@ -179,7 +178,7 @@ def _pool_people(cohort: Any) -> tuple[list[mne.BaseEpochs], Array, Array]:
             "With people=True, give a dict from each person to their Epochs."
         )
     everyone = list(cohort.values())
-    shared = [n for n in everyone[0].ch_names if all(n in e.ch_names for e in everyone)]
+    shared = shared_names(everyone)
     pooled = [
         pool_conditions(
             e if e.ch_names == shared else e.copy().load_data().pick(shared)

@@ -44,7 +44,7 @@ class ContinuousDecoder(BaseEstimator):
         ndarray of shape (n_times,)
             The scores. They are 0 in a warm-up, a dropout or a ``BAD_`` span.
         """
-        return self._run(self._open(raw)).scores()
+        return self.decode(raw).scores()
 
     def predict(self, raw: BaseRaw) -> Array:
         """Label every sample.
@@ -60,7 +60,7 @@ class ContinuousDecoder(BaseEstimator):
             From a detector, 1 in an episode and 0 outside. From a trained decoder, the
             class of the episode or the rest class.
         """
-        states = self._run(self._open(raw)).states
+        states = self.decode(raw).states
         return self.state_labels()[states]
 
     def detect(self, raw: BaseRaw) -> mne.Annotations:
@@ -74,12 +74,12 @@ class ContinuousDecoder(BaseEstimator):
         Returns
         -------
         Annotations
-            The episodes, named ``imagery`` or by their class, ready for
-            ``raw.set_annotations``.
+            The episodes, named ``imagery`` or by their class. ``raw.set_annotations``
+            takes them, but erases the cues; :ref:`beside-the-cues` keeps both.
         """
-        states = self._run(self._open(raw)).states
+        states, names = self.decode(raw).states, self.state_names()
         spans = true_spans(states)
-        return to_annotations(raw, spans, [self._describe(states[a]) for a, _ in spans])
+        return to_annotations(raw, spans, [names[states[a]] for a, _ in spans])
 
     def stream(
         self, info: mne.Info, *, callback: Callable[[Command], object] | None = None
@@ -101,10 +101,18 @@ class ContinuousDecoder(BaseEstimator):
         """
         if not isinstance(info, mne.Info):
             raise TypeError(f"stream takes an mne.Info, not {type(info).__name__}.")
-        self._check_channels(info)
+        if hasattr(self, "ch_names_"):
+            self._warn_of_new_bads(info, self._scorer(info).picks)
         start = partial(self._engine, info.copy())
         has_classes = isinstance(self, ClassDecoder)
         return DecoderStream(info, start, self.state_labels(), callback, has_classes)
+
+    def decode(self, raw: BaseRaw) -> Decoded:
+        """Return the evidence and the state of every sample.
+
+        :meta private:
+        """
+        return self._run(self._open(raw))
 
     def state_labels(self) -> Array:
         """Return the label of each state, rest first.
@@ -112,6 +120,13 @@ class ContinuousDecoder(BaseEstimator):
         :meta private:
         """
         return np.array([0, 1])
+
+    def state_names(self) -> list[str]:
+        """Return each state as annotations, markers and figures name it.
+
+        :meta private:
+        """
+        return ["rest", "imagery"]
 
     def episode_rule(self, step: float, level: float | None = None) -> EpisodeRule:
         """Return the rule for steps of some seconds, at this threshold or its own.
@@ -128,13 +143,9 @@ class ContinuousDecoder(BaseEstimator):
         rule = self.episode_rule(scorer.hop / info["sfreq"])
         return Engine(scorer, rule, len(self.state_labels()) - 1, info["sfreq"])
 
-    def _check_channels(self, info: mne.Info) -> None:
-        if hasattr(self, "ch_names_"):
-            used = [info.ch_names[k] for k in self._scorer(info).picks]
-            warn_of_new_bads(used, info, getattr(self, "_fitted_bads", ()))
-
-    def _describe(self, state: int) -> str:
-        return "imagery"
+    def _warn_of_new_bads(self, info: mne.Info, picks: list[int]) -> None:
+        used = [info.ch_names[k] for k in picks]
+        warn_of_new_bads(used, info, getattr(self, "_fitted_bads", ()))
 
     def _electrodes(self, info: mne.Info) -> dict[str, int]:
         """Map the standard name of each picked electrode to its channel."""
@@ -146,7 +157,8 @@ class ContinuousDecoder(BaseEstimator):
         signals = open_raw(raw, self)
         scorer = self._scorer(raw.info)
         signals.picks = scorer.picks
-        self._check_channels(raw.info)
+        if hasattr(self, "ch_names_"):
+            self._warn_of_new_bads(raw.info, scorer.picks)
         least = round(scorer.warmup * raw.info["sfreq"])
         signals.long_spans(least, "the decoder's warm-up", "")
         signals.check_values(signals.picks)
@@ -206,19 +218,19 @@ class ClassDecoder(ContinuousDecoder):
             ``fit``, in ``classes``. A warm-up, a dropout or a ``BAD_`` span is all
             rest.
         """
-        return self._run(self._open(raw)).probabilities()
+        return self.decode(raw).probabilities()
 
     def evidence_by_step(self, raw: BaseRaw) -> tuple[Array, Array]:
         """Return the seconds of each decision, and the evidence that it was made on.
 
         :meta private:
         """
-        evidence = self._run(self._open(raw)).evidence
+        evidence = self.decode(raw).evidence
         hop = self._scorer(raw.info).hop
         return raw.times[hop - 1 :: hop], evidence[hop - 1 :: hop]
 
-    def _describe(self, state: int) -> str:
-        return str(self.state_labels()[state])
+    def state_names(self) -> list[str]:
+        return [str(label) for label in self.state_labels()]
 
 
 def open_raw(raw: Any, owner: object) -> Signals:

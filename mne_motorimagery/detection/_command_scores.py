@@ -226,8 +226,7 @@ def score_commands(
     if said and len(names) > 1 and not said & {*names}:
         raise ValueError(
             f"The commands are {sorted(said)}, and the tasks are {names[1:]}. Say "
-            "which "
-            "is which with labels, such as {'T1': 'left', 'T2': 'right'}."
+            "which is which with labels, such as {'T1': 'left', 'T2': 'right'}."
         )
     names += sorted(said - {*names})
     timeline = Timeline(raws, tasks, names, tolerance)

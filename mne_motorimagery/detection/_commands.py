@@ -393,9 +393,9 @@ class CommandDecoder(ClassDecoder):
             return _CommandScorer(cap, tracker, sfreq, None)
         _check_bands(self.bands_, sfreq)
         cap = _cap.Cap(_cap.find_again(self.ch_names_, self.leads_, info), self.leads_)
-        baseline = self.baseline_ and tracking.Baseline(**self.baseline_)
+        baseline = tracking.Baseline(**self.baseline_) if self.baseline_ else None
         tracker = tracking.RunningAlignment(
-            self.bands_, sfreq, self.contrasts_, baseline or None
+            self.bands_, sfreq, self.contrasts_, baseline
         )
         learnt = None if self.coef_ is None else (self.coef_, self.intercept_)
         return _CommandScorer(cap, tracker, sfreq, learnt)

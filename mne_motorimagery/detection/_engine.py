@@ -70,7 +70,8 @@ class Engine:
 
     def _lose(self, n_samples: int) -> None:
         hop, before = self.scorer.hop, self.n_lost
-        self.n_dropouts += not before
+        if not before:
+            self.n_dropouts += 1
         self.n_lost += n_samples
         self.scorer.restart()
         self._rule.interrupt(self.n_lost // hop - before // hop)

@@ -16,7 +16,7 @@ from ..channels._names import TEN_TWENTY, template_positions
 from ..dsp._common import Array, Band
 from ..dsp.rhythm_drop import RunningBandPower
 from ._base import ContinuousDecoder
-from ._episodes import EpisodeRule, to_steps
+from ._episodes import EpisodeRule, starts_of, to_steps
 
 _STEP_SECONDS = 0.05
 # An electrode this many metres from a 10-20 site can stand in for it.
@@ -128,7 +128,7 @@ class ImageryDetector(ContinuousDecoder):
         """
         rate = check_number("false_alarm_rate", self.false_alarm_rate)
         with refitting(self) as twin:
-            scores = twin._run(twin._open(raw)).evidence
+            scores = twin.decode(raw).evidence
             scorer = twin._scorer(raw.info)
             hop = scorer.hop
             steps = scores[hop - 1 :: hop]
@@ -147,7 +147,7 @@ class ImageryDetector(ContinuousDecoder):
                 )
             for level in np.linspace(known.max(), np.median(known), 200).tolist():
                 states = twin.episode_rule(step, level).run(steps)
-                if np.count_nonzero(np.diff(states, prepend=0) > 0) > allowed:
+                if len(starts_of(states)) > allowed:
                     break
                 twin.threshold_ = level
         return self

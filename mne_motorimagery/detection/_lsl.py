@@ -67,12 +67,13 @@ class LSLSource(Source):
     Examples
     --------
     >>> import mne_motorimagery as mi
-    >>> with mi.LSLSource("MyAmplifier") as source:  # doctest: +SKIP
-    ...     stream = mi.CommandDecoder().stream(source.info, callback=print)
-    ...     for chunk in source:
-    ...         stream.push(chunk)
-    >>> callable(mi.LSLSource)
-    True
+    >>> def print_commands(name):
+    ...     with mi.LSLSource(name) as source:
+    ...         stream = mi.CommandDecoder().stream(source.info, callback=print)
+    ...         for chunk in source:
+    ...             stream.push(chunk)
+
+    With an amplifier running, call ``print_commands("MyAmplifier")``.
     """
 
     def __init__(
@@ -129,8 +130,8 @@ class LSLSource(Source):
                 waiting = waiting[:, passed.size :]
             if now - heard > self._timeout:
                 raise ConnectionError(
-                    f"Lost the source {self._name!r}: no samples for {self._timeout:g} "
-                    "s."
+                    f"Lost the source {self._name!r}: "
+                    f"no samples for {self._timeout:g} s."
                 )
             if not len(stamps):
                 # An empty chunk lets the caller stop while the source is silent.

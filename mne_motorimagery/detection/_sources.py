@@ -87,8 +87,6 @@ class ReplaySource(Source):
             if self._realtime:
                 time.sleep(max(0, began + stop / sfreq - time.monotonic()))
             data = raw.get_data(None, start, stop)
-            yield Chunk(
-                data if good[start] else np.full(data.shape, np.nan),
-                None,
-                start in joins,
-            )
+            if not good[start]:
+                data = np.full(data.shape, np.nan)
+            yield Chunk(data, restart=start in joins)

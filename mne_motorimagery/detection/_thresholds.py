@@ -116,7 +116,7 @@ def score_thresholds(
         )
     raws = as_list(raws)
     runs = [Steps(*decoder.evidence_by_step(raw)) for raw in raws]
-    names = [str(name) for name in decoder.state_labels()]
+    names = decoder.state_names()
     classes, codes = settle_classes(descriptions_in(raws), labels)
     if unknown := [str(name) for name in classes[1:] if str(name) not in names]:
         raise ValueError(
@@ -124,7 +124,8 @@ def score_thresholds(
             "with labels."
         )
     codes = {
-        text: code and names.index(str(classes[code])) for text, code in codes.items()
+        text: names.index(str(classes[code])) if code else 0
+        for text, code in codes.items()
     }
     timeline = Timeline(raws, whole_tasks(raws, codes, task_duration), names)
     step = float(np.median(np.diff(runs[0].seconds)))

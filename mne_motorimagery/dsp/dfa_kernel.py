@@ -1,29 +1,13 @@
 """The compiled form of the DFA residuals. Imported only when numba is in use."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numba import njit
 
 from ._common import Array
+from .compile_kernel import kernel
 
 _TILE = 512
 # Differences of running sums stay exact enough while a tile is this many segments long.
 _MAX_SPREAD = 48
-
-
-def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Return a decorator that compiles, and caches on disk where that is possible."""
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return njit(cache=True, nogil=True, **options)(function)
-        except RuntimeError:
-            # numba found no folder to write to, as on a read-only install.
-            return njit(nogil=True, **options)(function)
-
-    return decorate
 
 
 @kernel(fastmath={"contract", "reassoc"})

@@ -163,8 +163,7 @@ def _settled(
         if not codes[k]:
             if before == after:
                 settled[k] = after
-        # Where pulses are this short themselves, only one beside a longer one is a
-        # step.
+        # Among pulses this short, only one beside a longer one is a step.
         elif after and (lengths[k + 1] > lengths[k] or after != codes[k + 1]):
             settled[k] = after
         elif not after and before and not brief[k - 1]:

@@ -426,7 +426,7 @@ def _pieces(signals: Signals, window: int | None) -> Iterator[_Piece]:
     for start, stop in signals.spans:
         length = min(window or stop - start, stop - start)
         count, spare = divmod(stop - start, length)
-        n_even = count - (spare > 0)
+        n_even = count - 1 if spare else count
         # Sliding windows read half a window more to each side of a piece.
         budget = max(_PIECE, min(4, n_even // 8) * length * n_channels)
         parts = [

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from .._inputs.chunks import check_chunk, warn_of_dropout
+from .._inputs.chunks import Chunk, check_chunk, warn_of_dropout
 from ..dsp import blinks
 from ..dsp._common import Array
 from ..dsp.gram_schmidt import clean_sliding
@@ -60,7 +60,7 @@ class EOGStream:
         self._n_waiting = self._n_seen = 0
         self._in_dropout = False
 
-    def push(self, chunk: Array) -> Array:
+    def push(self, chunk: Array | Chunk) -> Array:
         """Add samples, and get those whose window is now complete.
 
         A chunk with NaN or infinity is a dropout. It warns, ends the segment as
@@ -68,15 +68,19 @@ class EOGStream:
 
         Parameters
         ----------
-        chunk : ndarray of shape (n_channels, n_samples)
-            The next samples of every channel in ``info``.
+        chunk : ndarray of shape (n_channels, n_samples) | Chunk
+            The next samples of every channel in ``info``, or what a source gave. No
+            window runs across a source's restart.
 
         Returns
         -------
         ndarray of shape (n_channels, n_ready)
             Cleaned samples, none at first. Channels not picked pass unchanged.
         """
+        restart = isinstance(chunk, Chunk) and chunk.restart
         chunk = check_chunk(chunk, len(self._buffer))
+        if restart:
+            return np.hstack([self.flush(), self.push(chunk)])
         started = self._n_seen / self._sfreq
         self._n_seen += chunk.shape[1]
         if not np.isfinite(chunk[self._used]).all():

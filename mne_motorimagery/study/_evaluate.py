@@ -9,6 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from .._inputs.params import check_number, check_option, warn
+from .._inputs.picks import shared_names
 from ..dsp import repeats
 from ..io._request import Request
 from ._classes import as_classes
@@ -172,11 +173,7 @@ def _hold_out_people(
     """Pool the trials on what all caps share, and score each person from the others."""
     benches: dict[str, Any] = {name: person.bench for name, person in people.items()}
     first = next(iter(benches.values()))
-    shared = [
-        n
-        for n in first.epochs.ch_names
-        if all(n in b.epochs.ch_names for b in benches.values())
-    ]
+    shared = shared_names([bench.epochs for bench in benches.values()])
     if not shared:
         raise ValueError(
             "Holding out people needs channels that all of them have. Check the names."

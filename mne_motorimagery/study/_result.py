@@ -10,6 +10,7 @@ from scipy import stats
 
 from .._inputs.docs import fill_doc
 from .._inputs.params import check_option
+from .._inputs.picks import shared_names
 from . import _tables
 from ._figures import plot_scores
 from ._person import Person
@@ -197,7 +198,7 @@ def _alike(people: list[dict[str, Any]]) -> dict[str, list[Any]]:
     if not every:
         return {}
     first = every[0][1]
-    shared = [n for n in first.ch_names if all(n in erds.ch_names for _, erds in every)]
+    shared = shared_names([erds for _, erds in every])
     start, end = max(e.times[0] for _, e in every), min(e.times[-1] for _, e in every)
     times = first.times[(first.times >= start) & (first.times <= end)]
     out: dict[str, list[Any]] = {}

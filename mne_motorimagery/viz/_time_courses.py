@@ -69,7 +69,7 @@ def plot_eog_removal(
     if picks is None:
         rows = np.sort(np.argsort(-(old - new).var(axis=1))[:3])
     eog = [k for k, kind in enumerate(before.get_channel_types()) if kind == "eog"]
-    count = len(rows) + bool(eog)
+    count = len(rows) + 1 if eog else len(rows)
     figure, axes = panels(axes, count, (8, 0.8 + 1.2 * count))
     for ax, row in zip(axes, rows, strict=False):
         ax.plot(times, old[row], color=GREY, linewidth=0.8, label="before")
@@ -171,14 +171,13 @@ def plot_detection(
     """Draw a detector's stages in stacked panels, against the annotated tasks.
 
     :class:`EMDImageryDetector` has five: EEG, band amplitudes, modes, derivatives and
-    decision. The other decoders have three: EEG, the score or each class's probability,
-    and decision.
+    decision. The other decoders have three: EEG, the score or each class's probability
+    with the threshold that applies to it, and decision.
 
     Parameters
     ----------
-    detector : CommandDecoder | SlidingWindowDecoder | ImageryDetector |
-    EMDImageryDetector
-        The detector, which is run on the whole recording.
+    detector : CommandDecoder | ImageryDetector
+        This or any other continuous decoder. It is run on the whole recording.
     raw : Raw
         The recording. Its annotated tasks are shaded.
     channel : str | None
@@ -204,26 +203,25 @@ def plot_detection(
         channel = "C3" if "C3" in raw.ch_names else raw.ch_names[first]
     eeg = raw.get_data([channel_index(channel, raw.ch_names)])[0]
     traces = {f"{plain(channel)} (µV)": {"": 1e6 * eeg}}
-    if hasattr(detector, "compute_stages"):
+    names, has_stages = detector.state_names(), hasattr(detector, "compute_stages")
+    if has_stages:
         stages = detector.compute_stages(raw)
         for stage, unit in (("amplitude", ""), ("mode", ""), ("derivative", "/s")):
             traces[f"{stage.capitalize()}\n(µV·√Hz{unit})"] = {
                 band: 1e6 * stages.get_data([f"{band}_{stage}"])[0]
                 for band in ("alpha", "delta")
             }
-        states, names = stages.get_data(["decision"])[0], ["rest", "imagery"]
+        states = stages.get_data(["decision"])[0]
     else:
-        labels = detector.state_labels()
-        states = (detector.predict(raw)[:, np.newaxis] == labels).argmax(axis=1)
+        decoded = detector.decode(raw)
+        states = decoded.states
         if hasattr(detector, "predict_proba"):
-            names = [str(label) for label in labels]
-            columns = detector.predict_proba(raw).T[1:]
+            columns = decoded.probabilities().T[1:]
             traces["Probability"] = dict(
                 zip(map(plain, names[1:]), columns, strict=True)
             )
         else:
-            names = ["rest", "imagery"]
-            traces["Score"] = {"": detector.decision_function(raw)}
+            traces["Score"] = {"": decoded.scores()}
     figure, axes = panels(axes, len(traces) + 1, (8, 1.9 + 1.2 * len(traces)))
     times = raw.times[shown]
     for ax, (label, lines) in zip(axes, traces.items(), strict=False):
@@ -232,12 +230,10 @@ def plot_detection(
             width = 0.4 if ax is axes[0] else 1
             ax.plot(times, line[shown], color=shade, linewidth=width, label=name)
         ax.set_ylabel(label)
-    if len(traces) > 2:
-        axes[1].legend(**_LEGEND)
-    else:
+    if not has_stages:
         level = getattr(detector, "threshold_", detector.threshold)
         axes[1].axhline(level, color=GREY, linestyle="--", label="threshold")
-        axes[1].legend(**_LEGEND)
+    axes[1].legend(**_LEGEND)
     for state in range(1, len(names)):
         shade = colour(state - 1 if len(names) > 2 else 2)
         heights = np.where(states[shown] == state, state, 0)

@@ -201,6 +201,14 @@ def test_the_stream_equals_the_offline_result(sizes, method):
     assert_close(np.hstack([*parts, stream.flush()]), step.apply(raw), 1e-12)
 
 
+def test_no_window_of_the_stream_runs_across_a_replayed_join():
+    raw = mne.concatenate_raws([recording(333), recording(400)])
+    step = mi.EOGGramSchmidt(window=1, mode="sliding")
+    stream = step.stream(raw.info)
+    parts = [stream.push(chunk) for chunk in mi.ReplaySource(raw)]
+    assert_close(np.hstack([*parts, stream.flush()]), step.apply(raw), 1e-12)
+
+
 def test_the_stream_passes_a_dropout_on_and_recovers():
     raw, step = recording(), mi.EOGGramSchmidt(window=1, mode="sliding")
     data, stream = raw.get_data(), step.stream(raw.info)

@@ -50,6 +50,17 @@ def test_detection_panels(raw):
     np.testing.assert_array_equal(line.get_ydata(), detector.decision_function(raw))
 
 
+def test_the_threshold_is_drawn_over_the_probabilities_that_it_applies_to(raw):
+    decoder = mi.CommandDecoder(threshold=0.55)
+    *classes, threshold = mi.plot_detection(decoder, raw, duration=None).axes[1].lines
+    drawn = np.transpose([line.get_ydata() for line in classes])
+    np.testing.assert_array_equal(drawn, decoder.predict_proba(raw)[:, 1:])
+    assert threshold.get_ydata() == [0.55, 0.55]
+    starts = raw.time_as_index(decoder.detect(raw).onset, use_rounding=True)
+    assert len(starts) > 0
+    assert (drawn[starts].max(axis=1) > 0.55).all()
+
+
 def test_dfa_lines_have_the_mean_exponent(epochs):
     ax = mi.plot_dfa(epochs, picks="C3").axes[0]
     lines = {line.get_label().split(":")[0]: line for line in ax.lines}
