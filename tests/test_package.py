@@ -5,6 +5,7 @@ import inspect
 import os
 import pickle
 import pickletools
+import re
 import shutil
 import subprocess
 import sys
@@ -185,9 +186,9 @@ def _written(path, content):
     return path
 
 
-def test_the_readme_example_runs(real_data, monkeypatch):
-    monkeypatch.setenv("MNE_DATASETS_EEGBCI_PATH", str(real_data))
-    readme = (Path(__file__).parents[1] / "README.md").read_text()
-    printed = []
-    exec(readme.split("```python")[1].split("```")[0], {"print": printed.append})
-    assert printed[0].mean() > 0.75
+def test_the_readme_and_the_manual_say_the_same_of_the_patents():
+    root = Path(__file__).parents[1]
+    manual = (root / "docs" / "citing.rst").read_text().split("-------")[-1]
+    readme = re.sub(r"\[(.*?)\]\(.*?\)", r"\1", (root / "README.md").read_text())
+    assert "RU 2560388" in manual
+    assert " ".join(manual.split()) in " ".join(readme.split())

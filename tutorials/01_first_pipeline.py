@@ -2,16 +2,18 @@
 A first pipeline
 ================
 
-Tell imagined left-hand from right-hand movements in one person, and find out where on
-the scalp the difference lies.
+Can we tell from the EEG which hand a person is imagining? We train a
+classifier on one person, score it fairly, and find where on the scalp
+the difference lies.
 """
 
 # %%
 # Load three runs
 # ---------------
-# PhysioNet calls the left fist ``T1`` and the right ``T2``, and writes channel names
-# such as ``Fc5.``. :func:`~mne_motorimagery.standardize_montage` repairs the names and
-# adds positions.
+# A run is two minutes of recording, in which a cue asks for one hand or
+# the other 15 times. PhysioNet calls the left fist ``T1`` and the right
+# fist ``T2``. We remove slow drift with a high-pass filter at 1 Hz, and
+# cut a trial from 0.5 to 3.5 s after each cue.
 
 import mne
 import numpy as np
@@ -25,37 +27,72 @@ import mne_motorimagery as mi
 mne.set_log_level("error")
 
 runs = []
-for path in mne.datasets.eegbci.load_data(7, [4, 8, 12], update_path=False):
-    raw = mi.standardize_montage(mne.io.read_raw(path, preload=True))
+paths = mne.datasets.eegbci.load_data(7, [4, 8, 12], update_path=False)
+for path in paths:
+    raw = mi.read_recording(path)
     raw.annotations.rename({"T1": "left", "T2": "right"})
     raw.filter(1, None).set_eeg_reference("average")
-    runs.append(mne.Epochs(raw, None, ["left", "right"], 0.5, 3.5, None, preload=True))
+    trials = mne.Epochs(
+        raw, event_id=["left", "right"], tmin=0.5, tmax=3.5, baseline=None
+    )
+    runs.append(trials.load_data())
 
 epochs = mne.concatenate_epochs(runs)
 labels = epochs.events[:, 2]
 run_of_trial = np.repeat([0, 1, 2], [len(run) for run in runs])
+print(len(epochs), "trials of", len(epochs.ch_names), "channels")
 
 # %%
 # Cross-validate
 # --------------
-# The feature step takes Epochs directly. Trials of one run resemble each other, so we
-# hold out whole runs. A ROC-AUC of 0.5 is chance. This person is the easiest of the
-# twelve in :doc:`/results`; expect less from most people.
+# :class:`~mne_motorimagery.MorletBandPower` turns each trial into a row
+# of numbers: the power of three frequency bands in every channel. The
+# rest is ordinary scikit-learn. Trials of one run resemble each other,
+# so we :ref:`hold out whole runs <held-out>`.
+#
+# A :term:`ROC-AUC` of 0.5 is chance, and 1 is perfect. This person is
+# unusually easy to decode, so expect less from most people.
 
-model = make_pipeline(mi.MorletBandPower(), StandardScaler(), LogisticRegression(C=0.1))
-scores = cross_val_score(
-    model, epochs, labels, groups=run_of_trial, cv=LeaveOneGroupOut(), scoring="roc_auc"
-)
-print("ROC-AUC of each held-out run:", scores.round(2))
+models = {
+    "Band power": make_pipeline(
+        mi.MorletBandPower(), StandardScaler(), LogisticRegression(C=0.1)
+    ),
+    "MotorImageryClassifier": mi.MotorImageryClassifier(),
+}
+for name, model in models.items():
+    scores = cross_val_score(
+        model,
+        epochs,
+        labels,
+        groups=run_of_trial,
+        cv=LeaveOneGroupOut(),
+        scoring="roc_auc",
+    )
+    print(f"{name}, ROC-AUC of each held-out run:", scores.round(2))
 
 # %%
 # Look at the effect
 # ------------------
-# Imagining a movement weakens the mu rhythm over the opposite motor cortex. The map is
-# red over the left hemisphere, where left-hand trials keep more power than right-hand
-# ones, and blue over the right. White dots mark the channels whose difference survives
-# correction for testing 64 of them.
+# Imagining a movement weakens the :term:`mu rhythm` over the opposite
+# side of the brain. The map shows the head from above, with the nose at
+# the top. It is red on the left, where right-hand trials lose power, and
+# blue on the right, where left-hand trials do. White dots mark the
+# channels whose difference is still significant after correction for
+# testing 64 of them. The blue patch at the left ear has none.
 
 mu = mi.MorletBandPower(bands={"mu": (10, 14)})
-table = mi.compare_conditions(mu, {"left": epochs["left"], "right": epochs["right"]})
-figure = mi.plot_scalp_map(table, epochs.info, title="Mu power, left v right hand")
+hands = {"left": epochs["left"], "right": epochs["right"]}
+table = mi.compare_conditions(mu, hands)
+mi.plot_scalp_map(table, epochs.info, title="Mu power")
+
+# %%
+# See what the classifier relies on
+# ---------------------------------
+# A good score can come from the eyes or the jaw as well as from the
+# brain. Here the brightest patches lie over the motor cortex, as they
+# should. The fainter ones at the back lie over the visual cortex, and
+# may be a response to the cue, which appears on one side of the screen.
+
+model = mi.MotorImageryClassifier().fit(epochs, labels)
+shares = model.channel_importances_
+mi.plot_scalp_map(shares, epochs.info, label="Share of the score")

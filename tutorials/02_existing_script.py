@@ -2,16 +2,19 @@
 Adding the plugin to a script you have
 ======================================
 
-Clinical amplifiers write channel names that MNE cannot place. Three added lines repair
-the names, pick a region and compute a feature.
+What if MNE cannot place my amplifier's channels? A few added lines
+repair the names, pick a region of the scalp and compute a feature.
 """
 
 # %%
 # A recording with messy names
 # ----------------------------
-# We give 19 channels of an eyes-closed PhysioNet run the kind of names that turn up in
-# practice: prefixes, references, the old temporal names, and a Cyrillic letter that
-# looks like a Latin C. One more channel is bipolar.
+# We give 19 channels of an eyes-closed PhysioNet run the kind of names
+# that turn up in practice. They have prefixes, references, the old
+# temporal names, and a Cyrillic letter that looks like a Latin C. One
+# more channel is bipolar, which means the difference of two electrodes.
+
+import textwrap
 
 import mne
 
@@ -30,45 +33,40 @@ messy = {
     "P7..": "T5",
     "P8..": "T6",
 }
-padded = [
-    "F7..",
-    "F3..",
-    "Fz..",
-    "F4..",
-    "F8..",
-    "Cz..",
-    "C4..",
-    "P3..",
-    "Pz..",
-    "P4..",
-]
-raw = mne.set_bipolar_reference(raw, "Fpz.", "Cz..", "Fpz-Cz", drop_refs=False)
-raw.pick([*messy, *padded, "O1..", "O2..", "Fpz-Cz"]).rename_channels(messy)
-print(raw.ch_names)
+padded = "F7.. F3.. Fz.. F4.. F8.. Cz.. C4.. P3.. Pz.. P4.. O1.. O2.."
+raw = mne.set_bipolar_reference(
+    raw, "Fpz.", "Cz..", "Fpz-Cz", drop_refs=False
+)
+raw.pick([*messy, *padded.split(), "Fpz-Cz"]).rename_channels(messy)
+print(textwrap.fill(", ".join(raw.ch_names)))
 
 # %%
-# The added lines
-# ---------------
-# ``Fpz-Cz`` is the difference of two electrodes, so it is not passed off as Fpz. It
-# keeps its name, and a warning says so. Channels called EOG, EMG, ECG or Trigger would
-# get their types here too.
+# Repair the names
+# ----------------
+# :func:`~mne_motorimagery.standardize_montage` gives each electrode its
+# standard name and position. Channels called EOG, EMG, ECG or Trigger
+# would get their types too. The bipolar channel is no single electrode,
+# so it keeps its name, and a warning says so.
 
 raw = mi.standardize_montage(raw)
-print(raw.ch_names)
-print(mi.pick_region(raw.info, "temporal"))
+print(textwrap.fill(", ".join(raw.ch_names)))
+print("Temporal:", mi.pick_region(raw.info, "temporal"))
 
 # %%
-# To a feature step, a Raw is one trial. Like MNE, the step leaves out bad channels.
+# Compute a feature
+# -----------------
+# A feature step takes a whole Raw as one trial. Like MNE, it leaves out
+# the channels that are marked bad. The values are the natural logarithm
+# of the power in V², so they are negative, and higher means stronger.
 
 raw.info["bads"] = ["Fpz-Cz"]
-step = mi.MorletBandPower(bands={"alpha": (8, 12)}).set_output(transform="pandas")
-alpha = step.fit_transform(raw)
-print(alpha[["Fp1_alpha", "C3_alpha", "O1_alpha"]].round(1))
+step = mi.MorletBandPower(bands={"alpha": (8, 12)})
+alpha = step.set_output(transform="pandas").fit_transform(raw).iloc[0]
+for name in ("Fp1_alpha", "C3_alpha", "O1_alpha"):
+    print(f"{name}: {alpha[name]:.1f}")
 
 # %%
-# The positions are right if the map makes sense: with the eyes closed, alpha power is
-# highest (yellow) at the back of the head.
+# The positions are right if the map makes sense. With the eyes closed,
+# alpha power is highest (yellow) at the back of the head.
 
-figure = mi.plot_scalp_map(
-    alpha.iloc[0].to_numpy(), raw.info, label="Alpha power (ln V²)"
-)
+mi.plot_scalp_map(alpha.to_numpy(), raw.info, label="Alpha power (ln V²)")

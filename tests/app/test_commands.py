@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -41,6 +42,42 @@ def fails(capsys, *arguments):
     lines = captured.err.splitlines()
     assert (len(lines), captured.out) == (1, "")
     return lines[0]
+
+
+def help_of(capsys, command):
+    with pytest.raises(SystemExit) as stop:
+        main([command, "--help"])
+    assert stop.value.code == 0
+    return " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize("command", ["analyze", "demo", "train", "detect", "stream"])
+def test_the_help_and_the_manual_agree(capsys, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "1000")
+    page = (Path(__file__).parents[2] / "docs" / "command_line.rst").read_text()
+    opening, *parts = re.split(r"\n(\w+)\n-+\n", page)
+    section = parts[parts.index(command) + 1]
+    text, opening = help_of(capsys, command), " ".join(opening.split())
+    listed = {*re.findall(r"--[a-z][a-z-]+", section)}
+    offered = {*re.findall(r"--[a-z][a-z-]+", text)}
+    assert listed <= offered
+    assert all(f"``{flag}``" in opening for flag in offered - listed)
+    assert re.search(r"The exit status .*? with 0\.", text)[0] in opening
+    if "--events" in offered:
+        assert re.search(r"By default every .*? warning\.", text)[0] in opening
+
+
+def test_the_exit_statuses(capsys, monkeypatch):
+    with pytest.raises(SystemExit) as stop:
+        main(["analyze", "--no-such-flag"])
+    assert stop.value.code == 2
+
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(mi, "evaluate", interrupted)
+    assert main(["demo"]) == 130
+    assert not os.listdir()
 
 
 def test_the_demo_through_python_m(tmp_path):

@@ -1,0 +1,140 @@
+"""The code on the README and the manual's pages, run in order as a reader would.
+
+This is slow, so pytest runs it only when it is named.
+"""
+
+import re
+import shlex
+import shutil
+import textwrap
+from pathlib import Path
+
+import mne
+import mne_bids
+import numpy as np
+import pytest
+
+import mne_motorimagery as mi
+from mne_motorimagery.app._cli import main
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(
+    r"```(\w+)\n((?s:.*?))```|\.\. code-block:: (\w+)\n\n((?: {3}.*\n|\n)+)"
+)
+LENT = {
+    "session.xdf": "labs/tau/run2.xdf",
+    "OpenBCI-RAW.txt": "formats/openbci_v6.txt",
+    "openvibe.csv": "formats/openvibe.csv",
+}
+
+pytestmark = pytest.mark.filterwarnings("default")
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch(real_data, tmp_path, monkeypatch):
+    monkeypatch.setenv("MNE_DATASETS_EEGBCI_PATH", str(real_data))
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(page):
+    for match in BLOCK.finditer((ROOT / page).read_text()):
+        yield match[1] or match[3], textwrap.dedent(match[2] or match[4])
+
+
+def follow(page):
+    """Run a page's code, without what needs a headset; return its variables."""
+    variables = {}
+    for language, code in blocks(page):
+        if language == "python" and "MyAmplifier" not in code:
+            exec(code, variables)
+        elif language == "sh":
+            for line in re.split(r"\n|&&", code.replace("\\\n", "")):
+                words = shlex.split(line)
+                if words[:1] == ["mne-motorimagery"] and "MyAmplifier" not in words:
+                    assert main(words[1:]) == 0, line
+    return variables
+
+
+def test_the_readme(capsys):
+    study = follow("README.md")["study"]
+    assert study.summary()["roc_auc"].min() > 0.9
+    printed = capsys.readouterr().out
+    assert '"event": "start"' in printed
+    assert Path("report.html").read_bytes() != Path("me.html").read_bytes()
+
+
+def test_each_format(real_data):
+    follow("docs/howto.rst")
+    for name, source in LENT.items():
+        shutil.copy(real_data / source, name)
+    mi.read_recording("run1.edf").export("session.vhdr")
+    place = mne_bids.BIDSPath("01", task="hands", datatype="eeg", root="data")
+    mne_bids.write_raw_bids(mne.io.read_raw("run1.edf"), place)
+    (table,) = [code for kind, code in blocks("docs/recordings.rst") if kind == "text"]
+    Path("table.csv").write_text(table)
+    variables = follow("docs/recordings.rst")
+    assert variables["joined"].annotations.count()["BAD boundary"] == 1
+    assert variables["raw"].annotations.count() == {"left": 1}
+
+
+def test_a_new_person():
+    follow("docs/howto.rst")
+    variables = follow("docs/unlabelled.rst")
+    assert {*variables["commands"].description} == {"left", "right"}
+    assert mi.read_population("cohort.npz").classes == ["left", "right"]
+
+
+def test_a_model_from_training_to_replay(capsys):
+    follow("docs/howto.rst")
+    variables = follow("docs/models.rst")
+    scores = variables["scores"]
+    assert scores.right > 2 * scores.chance_right
+    capsys.readouterr()
+    follow("docs/live.rst")
+    printed = capsys.readouterr().out
+    assert printed.count('"start"') == printed.count(" s: ") == scores.n_commands
+
+
+@pytest.mark.parametrize("date", [None, 1_000_000_000])
+@pytest.mark.parametrize("out", ["mine-annot.fif", "mine.txt"])
+def test_loading_commands_keeps_the_cues_where_they_were(raw, date, out):
+    raw.set_meas_date(date).crop(3).save("cropped_raw.fif", fmt="double")
+    assert (
+        main(["detect", "cropped_raw.fif", "--method", "commands", "--out", out]) == 0
+    )
+    (code,) = [code for _, code in blocks("docs/models.rst") if "command/" in code]
+    variables = {"raw": (raw := mi.read_recording("cropped_raw.fif"))}
+    exec(code.replace("mine-annot.fif", out), variables)
+    notes = variables["both"].annotations
+    is_command = np.array([name.startswith("command/") for name in notes.description])
+    np.testing.assert_array_equal(notes.onset[~is_command], raw.annotations.onset)
+    labels = mi.CommandDecoder().predict(raw)
+    begins = (labels[1:] != labels[:-1]) & (labels[1:] != "rest")
+    assert begins.any()
+    np.testing.assert_allclose(
+        notes.onset[is_command] - raw.first_time, raw.times[1:][begins], atol=1e-3
+    )
+
+
+def test_a_group_study():
+    follow("docs/howto.rst")
+    for name, person in (("P01", 2), ("P02", 7)):
+        folder = Path("my_study", name)
+        folder.mkdir(parents=True)
+        for path in mne.datasets.eegbci.load_data(person, [4, 8], update_path=False):
+            shutil.copy(path, folder)
+    study = follow("docs/study.rst")["study"]
+    assert {*study.scores["subject"]} == {"P01", "P02"}
+    assert study.has_effect
+
+
+def test_a_script_of_ones_own():
+    follow("docs/howto.rst")
+    variables = follow("docs/scripts.rst")
+    assert variables["model"].ch_names_ == variables["epochs"].ch_names
+
+
+def test_the_command_line():
+    follow("docs/howto.rst")
+    follow("docs/command_line.rst")
+    assert {"left", "right"} == {*mne.read_annotations("run3-annot.fif").description}
