@@ -55,7 +55,9 @@ def match_names(wanted: Sequence[str], names: list[str]) -> list[int]:
     if missing := [name for name in wanted if name not in names]:
         raise ValueError(
             f"The channel(s) {missing} were used in fit but are missing from these "
-            "data. Restore them, or fit again with picks that leave them out."
+            "data. If these data only number their channels, name them as you did "
+            "then, with the channels option. Otherwise restore them, or fit again "
+            "without them."
         )
     return [names.index(name) for name in wanted]
 

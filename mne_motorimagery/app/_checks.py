@@ -18,7 +18,7 @@ def check_arguments(args: Namespace) -> None:
         raise ValueError(
             f"--sfreq {args.sfreq:g} cannot be used. Give hertz, 1 or more."
         )
-    if getattr(args, "false_alarms", 0) < 0:
+    if (getattr(args, "false_alarms", None) or 0) < 0:
         raise ValueError("--false-alarms is a rate a minute, so it cannot be negative.")
     if args.command in ("analyze", "demo"):
         _check_analysis(args)

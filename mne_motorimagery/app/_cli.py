@@ -268,7 +268,6 @@ def _add_detector_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--false-alarms",
         type=_finite,
-        default=1.0,
         metavar="RATE",
         help="false alarms a minute to allow in --rest (default: 1)",
     )

@@ -14,6 +14,11 @@ from ._files import read_continuous
 
 def make_detector(args: Namespace, causal: bool) -> Any:
     """Return the detector that the options ask for, fitted if there is a rest file."""
+    if args.false_alarms is not None and not args.rest:
+        tell(
+            "warning: --false-alarms does nothing without --rest. Use --threshold, or "
+            "give --false-alarms to train."
+        )
     if args.method == "emd":
         tell("warning: on public data the published EMD rule is at chance.")
         return mi.EMDImageryDetector(causal=causal)
@@ -23,7 +28,9 @@ def make_detector(args: Namespace, causal: bool) -> Any:
             saved.threshold_ = args.threshold
         return saved
     kind = mi.CommandDecoder if args.method == "commands" else mi.ImageryDetector
-    detector = kind(false_alarm_rate=args.false_alarms)
+    detector = kind(
+        false_alarm_rate=1.0 if args.false_alarms is None else args.false_alarms
+    )
     if args.threshold is not None:
         detector.set_params(threshold=args.threshold)
     if args.rest:

@@ -15,8 +15,8 @@ from ._console import one_line, print_table, tell
 from ._files import reading_options
 
 _ROWS = {
-    "right commands": ("right", ".0%"),
-    "wrong commands": ("wrong", ".0%"),
+    "right (as cued)": ("right", ".0%"),
+    "wrong (another class)": ("wrong", ".0%"),
     "missed": ("missed", ".0%"),
     "false alarms a minute": ("false_alarms_per_minute", ".1f"),
     "seconds to a command": ("latency", ".1f"),

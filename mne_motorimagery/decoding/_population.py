@@ -238,6 +238,15 @@ def plain_class(name: object) -> str:
     return match[1].lower() if match else str(name)
 
 
+def mean_covariances(population: Population) -> Array:
+    """Return people x classes x bands x channels x channels."""
+    size = len(population.ch_names)
+    rows, columns = np.triu_indices(size)
+    means = np.zeros((*population._means.shape[:3], size, size))
+    means[..., rows, columns] = means[..., columns, rows] = population._means
+    return means
+
+
 def person_patterns(
     population: Population,
     leads: list[_cap.Lead],
@@ -265,10 +274,7 @@ def _patterns(
     groups: list[list[str]],
     averaged: bool,
 ) -> Array:
-    size = len(population.ch_names)
-    rows, columns = np.triu_indices(size)
-    means = np.zeros((*population._means.shape[:3], size, size))
-    means[..., rows, columns] = means[..., columns, rows] = population._means
+    means = mean_covariances(population)
     names = [plain_class(name) for name in population.classes]
     views = []
     for mirrored in (False, True) if {*_SIDES} <= {*names} else (False,):

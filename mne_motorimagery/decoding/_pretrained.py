@@ -50,9 +50,11 @@ class PretrainedClassifier(TrialClassifier):
     ----------
     classes : tuple of str | dict
         Two or three of ``"left"``, ``"right"`` and ``"rest"``, or the classes of your
-        own population. A dict maps them to your labels, as ``epochs.event_id`` does;
-        two may share a label. Without a dict, labels may also be the event codes of
-        Epochs that have these names, or the positions 0, 1 and 2 in the tuple.
+        own population. If your labels are called otherwise, give a dict such as
+        ``{"left": 1, "right": 2}``; the predictions are then your labels too. Give two
+        classes the same label to merge them. No dict is needed if the labels are the
+        event codes of Epochs whose events have these names, or count the classes from
+        0.
     population : Population | path-like | None
         The people to learn from. By default those that come with the package.
     sfreq : float | None
@@ -109,8 +111,8 @@ class PretrainedClassifier(TrialClassifier):
         """Adapt to a new session from unlabelled data, keeping what was learnt.
 
         A cap never sits the same way twice, and that alone can push every trial toward
-        one hand. Give a fair mix of the classes: some twenty trials, or a minute of
-        continuous EEG.
+        one hand. Give some twenty trials with a fair mix of the classes, or a minute of
+        continuous EEG. For left against right, that may be rest.
 
         Parameters
         ----------
@@ -210,6 +212,7 @@ class PretrainedClassifier(TrialClassifier):
         return codes
 
     def _covariances(self, signals: Signals, in_pieces: bool = False) -> Array:
+        _warn_of_early_start(signals)
         least = round(SHORTEST_SECONDS * self.sfreq_)
         spans = signals.long_spans(least, "band covariances", "")
         longest = max(spans, key=lambda span: span[1] - span[0])
@@ -286,6 +289,16 @@ def hands_are_swapped(
         "sides of the cap may be swapped. The labels are followed."
     )
     return True
+
+
+def _warn_of_early_start(signals: Signals) -> None:
+    """Warn of trials that still hold their baseline, as files of trials often do."""
+    for epochs in signals.epochs[:1]:
+        if epochs.tmin <= -1 and epochs.tmax > SHORTEST_SECONDS:
+            warn(
+                f"The trials start {-epochs.tmin:g} s before their cue, when there is "
+                "no imagery yet. Crop them, as with epochs.crop(0.5, 3.5)."
+            )
 
 
 def _sorted_labels(labels: dict[str, Any]) -> Array:

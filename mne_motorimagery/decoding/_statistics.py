@@ -27,11 +27,12 @@ def compare_conditions(
     correction: str = "fdr",
     alpha: float = 0.01,
 ) -> pd.DataFrame:
-    """Test every feature between every pair of conditions, by Mann-Whitney.
+    """Test every feature between every pair of conditions, by a rank test.
 
-    This is the analysis of Grishina (2018), for any feature step. The test takes trials
-    to be independent, and cannot tell a condition from the run it was recorded in. To
-    choose channels for a classifier without leakage, use :class:`ChannelSelector`.
+    This is the analysis of Grishina (2018), for any feature step. Within one person it
+    uses the Mann-Whitney test, which takes trials to be independent, and cannot tell a
+    condition from the run it was recorded in. To choose channels for a classifier
+    without leakage, use :class:`ChannelSelector`.
 
     Parameters
     ----------
@@ -107,6 +108,11 @@ def compare_conditions(
         else:
             a, b = _paired_medians(values, people, labels == first, labels == second)
             u, p, effect = _wilcoxon(a - b)
+            if (least := 2.0 ** (1 - len(a))) >= alpha:
+                warn(
+                    f"With {len(a)} people p cannot be below {least:.2g}, so nothing "
+                    f"can be significant at alpha={alpha:g}. Raise it, or add people."
+                )
         corrected = (
             stats.false_discovery_control(p)
             if correction == "fdr"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from mne.io import BaseRaw
 
-from .._inputs.params import check_number
+from .._inputs.params import check_number, warn
 from .._inputs.spans import annotated_spans, is_task
 from ..dsp._common import Array
 from ..io._events import HELD_SECONDS, match_events
@@ -37,6 +37,12 @@ def settle_classes(
     """Return the classes, rest first, and the position there of each annotation."""
     if labels is None:
         labels = [text for text in found if is_task(text)]
+        codes = sorted(text for text in labels if text.isdigit())
+        if codes and {"left", "right"} <= found:
+            warn(
+                f"The events {codes} are taken as classes beside left and right. If "
+                "they are not tasks, give labels=['left', 'right']."
+            )
     if not isinstance(labels, Mapping):
         labels = {text: text for text in np.atleast_1d(labels).tolist()}
     labels = {str(text): name for text, name in labels.items()}

@@ -17,7 +17,14 @@ from ._cleaning import EOG_METHODS, FEWEST_FOR_AVERAGE
 from ._cohort import find_people
 from ._folds import Cuts, Fold, refuse_shared_trials
 from ._methods import Bench, choose_methods
-from ._person import Person, Plan, recording_warnings, score_person, study_person
+from ._person import (
+    WHOLE_PEOPLE,
+    Person,
+    Plan,
+    recording_warnings,
+    score_person,
+    study_person,
+)
 from ._result import Study
 from ._trials import Protocol, as_epochs
 
@@ -53,7 +60,8 @@ def evaluate(
         BIDS.
     events : dict | list of str | None
         Maps an event to its class, such as ``{"T1": "left", "T2": "right"}``. By
-        default every event that occurs four times or more is a class.
+        default every event that occurs four times or more is a class; see
+        :ref:`default-events` for the exceptions.
     tmin, tmax : float
         The trial, in seconds after the cue.
     methods : list of str | dict | None
@@ -215,9 +223,7 @@ def _hold_out_people(
         fold = Fold(
             np.flatnonzero(owners != name), np.flatnonzero(owners == name), name
         )
-        held_out = replace(
-            person, bench=None, info=epochs.info, fold_kind="whole people"
-        )
+        held_out = replace(person, bench=None, info=epochs.info, fold_kind=WHOLE_PEOPLE)
         jobs[name] = held_out, replace(pooled, known=person.known, importances=[]), fold
     return _for_each(_score_held_out, jobs, plan, n_jobs)
 

@@ -17,6 +17,7 @@ from joblib import Parallel, delayed
 
 from ..channels._regions import pick_region
 from ..decoding._population import as_population
+from ..decoding._recognition import recognise
 from ..dsp._common import Array
 from ..features._erds import compute_erds
 from ..io._quality import check_quality
@@ -32,6 +33,7 @@ from ._trials import Protocol, Trials, prepare
 
 # The wavelet smears the first moments after the cue back into the baseline.
 BASELINE = None, -0.2
+WHOLE_PEOPLE = "whole people"
 _POP_RATIO = 3.0
 logger = logging.getLogger("mne_motorimagery")
 
@@ -92,11 +94,14 @@ def study_person(name: str, sessions: Sessions, plan: Plan) -> Person:
         logger.info(f"Working on {name}")
     with recording_warnings(account):
         recordings, session_of = read_runs(sessions, plan.reading, account)
-        known = physionet_people(recordings) & {*as_population(None).people}
+        shipped = as_population(None)
+        known = physionet_people(recordings) & {*shipped.people}
         is_simulated = all(
             d.info["description"] == "Simulated recording" for d in recordings.values()
         )
         trials = prepare(recordings, session_of, plan.protocol, account)
+        # A file may have been renamed or converted, so its EEG is asked too.
+        known |= recognise(shipped, trials.epochs)
         broad = trials.epochs.get_data(copy=False)
         by_run = {run: broad[trials.run_names == run] for run in trials.runs}
         if reason := other_person(
@@ -187,7 +192,8 @@ def _note_pretrained(person: Person, methods: dict[str, Any], plan: Plan) -> Non
         )
     elif person.known:
         steps.append(
-            f"Took {', '.join(sorted(person.known))} out of the shipped population."
+            f"Took {', '.join(sorted(person.known))} out of the shipped population, "
+            "because these seem to be their recordings."
         )
     unlabelled = person.scores.get(names.UNLABELLED)
     if unlabelled and unlabelled.mean_auc < np.quantile(unlabelled.luck, 0.01):

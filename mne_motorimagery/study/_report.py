@@ -80,8 +80,8 @@ def build_report(
         page.text(
             "People",
             "Look for people with no clear effect, and for those whose eyes or muscle "
-            "alone score as well as their motor rhythms. The best of several methods "
-            "is an optimistic figure.",
+            "alone score above what luck reaches, in brackets. The best of several "
+            "methods is an optimistic figure.",
             _table(_tables.people_rows(people))
             + _bullets(f"{n} was left out: {why}" for n, why in failures.items()),
         )

@@ -32,9 +32,14 @@ class Study:
     scores : pandas.DataFrame
         A row for each person, method and fold: ``subject``, ``method``, ``fold``,
         ``roc_auc`` and ``balanced_accuracy``.
+    people : pandas.DataFrame
+        A row for each person: whether they show an effect by themselves
+        (``has_effect``), their ``best_method``, its ``roc_auc``, and the ``p_value``
+        of the verdict, which allows for the number of methods.
     checks : pandas.DataFrame
-        The same for three classifiers that see only the ``motor rhythms``, what the
-        ``eyes`` can cause, or what ``muscle`` can.
+        Like ``scores``, for three classifiers that see only the ``motor rhythms``, what
+        the ``eyes`` can cause, or what ``muscle`` can. Luck keeps a person's mean
+        ROC-AUC under their ``chance_limit`` 19 times in 20.
     verdict : str
         Whether there is an effect, how sure it is, and what it may come from.
     has_effect : bool
@@ -60,6 +65,11 @@ class Study:
         self._overall = across([person.scores for person in people.values()])
         self.scores = _table(people, {name: own.scores for name, own in people.items()})
         self.checks = _table(people, {name: own.checks for name, own in people.items()})
+        self.checks["chance_limit"] = [
+            people[subject].checks[name].chance_limit
+            for subject, name in self.checks[["subject", "method"]].to_numpy()
+        ]
+        self.people = _best_of_each(people)
         self.verdict = " ".join(verdict(people))
         self.has_effect = best_of(self._overall)[1] < SURE
         self.erds = _alike([person.erds for person in people.values() if person.erds])
@@ -190,6 +200,15 @@ def _table(
         )
     ]
     return pd.DataFrame(rows, columns=["subject", "method", "fold", *_METRICS])
+
+
+def _best_of_each(people: dict[str, Person]) -> pd.DataFrame:
+    rows = []
+    for person in people.values():
+        best, p_value = best_of(person.scores)
+        rows.append((p_value < SURE, best, person.scores[best].mean_auc, p_value))
+    columns = ["has_effect", "best_method", "roc_auc", "p_value"]
+    return pd.DataFrame(rows, pd.Index([*people], name="subject"), columns)
 
 
 def _alike(people: list[dict[str, Any]]) -> dict[str, list[Any]]:

@@ -77,7 +77,7 @@ def people_rows(people: Mapping[str, Person]) -> Rows:
             "effect",
             "best method",
             "ROC-AUC",
-            *(f"{t} alone" for t in titles),
+            *(f"{title} (luck)" for title in titles),
         )
     ]
     for name, person in people.items():
@@ -91,8 +91,8 @@ def people_rows(people: Mapping[str, Person]) -> Rows:
                 best,
                 f"{person.scores[best].mean_auc:.2f}",
                 *(
-                    f"{person.checks[t].mean_auc:.2f}" if t in person.checks else ""
-                    for t in titles
+                    f"{check.mean_auc:.2f} ({check.chance_limit:.2f})" if check else ""
+                    for check in map(person.checks.get, titles)
                 ),
             )
         )

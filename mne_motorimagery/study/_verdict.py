@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..decoding._cap import is_on_rim
 from ._methods import EYES, MOTOR, MUSCLE
-from ._person import Person
+from ._person import WHOLE_PEOPLE, Person
 from ._scores import Score, p_among, pooled
 
 # Stricter than the usual 0.05, because this one test is read as a yes or a no.
@@ -48,7 +48,7 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
         if p_value < 0.001
         else f"about {_times(p_value)}"
     )
-    tried = f"any of the {len(scores)} methods" if len(scores) > 1 else "it"
+    tried = f"one of the {len(scores)} methods" if len(scores) > 1 else "it"
     luck = f"Luck alone would make {tried} look this good {odds}."
     if p_value >= SURE:
         more = (
@@ -68,14 +68,16 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
         lines.append(
             f"The effect is clear by itself in {count} of the {len(people)} people."
         )
-    has_rim = any(is_on_rim(name) for name in next(iter(people.values())).info.ch_names)
-    return [
-        *lines,
-        origin(across([person.checks for person in people.values()]), has_rim),
-    ]
+    first = next(iter(people.values()))
+    if first.fold_kind == WHOLE_PEOPLE:
+        # The checks are not aligned, so they carry over poorly even if it is the brain.
+        return [*lines, "To learn whether it comes from the brain, hold out runs."]
+    has_rim = any(is_on_rim(name) for name in first.info.ch_names)
+    checks = across([person.checks for person in people.values()])
+    return [*lines, origin(checks, has_rim, is_cohort)]
 
 
-def origin(checks: Mapping[str, Score], has_rim: bool) -> str:
+def origin(checks: Mapping[str, Score], has_rim: bool, is_cohort: bool = False) -> str:
     """Say whether the motor rhythms, the eyes or muscles carry the classes."""
     carries = {name for name, score in checks.items() if score.p_value < HINT}
     suspects = [name for name in _SOURCES if name in carries]
@@ -86,12 +88,16 @@ def origin(checks: Mapping[str, Score], has_rim: bool) -> str:
         where = " and in ".join(
             f"{_BANDS[n]} ({checks[n].mean_auc:.2f})" for n in suspects
         )
-        where += ", which on a cap without a rim may be the brain, the eyes or muscles"
+        where += (
+            " (with no electrode on the forehead or temples, that may be the brain, "
+            "the eyes or muscles)"
+        )
     if MOTOR in carries:
         auc = checks[MOTOR].mean_auc
         motor = f"Mu and beta over the motor cortex alone score {auc:.2f}"
         if not suspects:
-            return f"{motor}, and nothing points to the eyes or to muscles."
+            nothing = "nothing in the group's mean" if is_cohort else "nothing"
+            return f"{motor}, and {nothing} points to the eyes or to muscles."
         return (
             f"{motor}. But the classes also differ in {where}, so methods that use all "
             "frequencies may owe part of their score to that."

@@ -136,7 +136,7 @@ def plot_code_images(
     ticks = range(0, len(step.codes_), max(1, len(step.codes_) // 25))
     axes[-1].set_xticks(ticks, [step.codes_[k] for k in ticks], rotation=90)
     axes[-1].set_xlabel("Code: the bands in order of their change in energy")
-    figure.colorbar(image, ax=axes, label="Messages per trial")
+    figure.colorbar(image, ax=axes, label="Count per trial")
     return finish(figure, show)
 
 

@@ -6,8 +6,9 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
-from .._inputs.spans import annotated_spans, is_task
+from .._inputs.spans import is_task
 from ..channels._montage import has_position
+from ..detection._tasks import Labels, descriptions_in, settle_classes, tasks_in
 from ..dsp._common import Span
 
 if TYPE_CHECKING:
@@ -65,17 +66,26 @@ def time_span(times: np.ndarray, start: float, duration: float | None) -> Span:
     return first, last
 
 
-def shade_tasks(axes: list["Axes"], raw: BaseRaw) -> None:
+def shade_tasks(
+    axes: list["Axes"],
+    raw: BaseRaw,
+    labels: Labels = None,
+    task_duration: float | None = None,
+) -> None:
     """Shade and name the annotated tasks in the time range that is drawn."""
+    found = descriptions_in([raw])
+    classes, codes = settle_classes(
+        found, sorted(filter(is_task, found)) if labels is None else labels
+    )
     left, right = axes[0].get_xlim()
     sfreq = raw.info["sfreq"]
-    for start, stop, text in annotated_spans(raw):
-        if is_task(text) and left <= stop / sfreq and start / sfreq < right:
+    for start, stop, code in tasks_in(raw, codes, task_duration):
+        if code and left <= stop / sfreq and start / sfreq < right:
             for ax in axes:
                 ax.axvspan(start / sfreq, stop / sfreq, color="0.9", zorder=0)
             if start / sfreq >= left:
                 axes[0].annotate(
-                    plain(text),
+                    plain(classes[code]),
                     (start / sfreq, 1),
                     xycoords=("data", "axes fraction"),
                     va="bottom",

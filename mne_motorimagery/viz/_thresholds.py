@@ -41,14 +41,14 @@ def plot_thresholds(
         raise TypeError("Give the table that score_thresholds returns.")
     figure, (ax,) = panels(axes, 1, (6, 4))
     alarms = table["false_alarms_per_minute"]
-    for name, shade in (("right", colour(0)), ("wrong", colour(1))):
-        ax.plot(alarms, 100 * table[name], ".-", color=shade, label=f"{name} commands")
+    for k, (name, label) in enumerate((("right", "correct"), ("wrong", "wrong"))):
+        ax.plot(alarms, 100 * table[name], ".-", color=colour(k), label=label)
     ax.plot(
         table["chance_false_alarms_per_minute"],
         100 * table["chance_right"],
         "--",
         color=GREY,
-        label="right commands by chance",
+        label="correct by chance",
     )
     for level, row in table.iloc[2::5].iterrows():
         point = row["false_alarms_per_minute"], 100 * row["right"]

@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from mne.io import BaseRaw
+from scipy.ndimage import uniform_filter1d
 
 from .._inputs.docs import fill_doc
 from .._inputs.picks import Picks, channel_index, match_names, resolve_picks
+from ..detection._tasks import Labels
 from ..features._skeleton import Skeleton
 from ._figure import GREY, colour, finish, panels, plain, shade_tasks, time_span
 
@@ -162,6 +164,8 @@ def plot_detection(
     detector: Any,
     raw: BaseRaw,
     *,
+    labels: Labels = None,
+    task_duration: float | None = None,
     channel: str | None = None,
     start: float = 0.0,
     duration: float | None = 60.0,
@@ -180,8 +184,14 @@ def plot_detection(
         This or any other continuous decoder. It is run on the whole recording.
     raw : Raw
         The recording. Its annotated tasks are shaded.
+    labels : dict | list of str | None
+        The annotations that are tasks, and their classes, as in :func:`score_commands`.
+    task_duration : float | None
+        The seconds that a task lasts, if its cue has no duration. By default the
+        decoder's own ``task_duration``, if it has one.
     channel : str | None
-        The EEG channel in the top panel. By default C3, or else the first.
+        The EEG channel in the top panel, which is drawn without its slow drift. By
+        default C3, or else the first.
     start, duration : float
         The time to draw, in seconds.
     %(axes)s
@@ -201,7 +211,8 @@ def plot_detection(
     if channel is None:
         first = resolve_picks(None, raw.ch_names, raw.info)[0]
         channel = "C3" if "C3" in raw.ch_names else raw.ch_names[first]
-    eeg = raw.get_data([channel_index(channel, raw.ch_names)])[0]
+    eeg = np.nan_to_num(raw.get_data([channel_index(channel, raw.ch_names)])[0])
+    eeg -= uniform_filter1d(eeg, round(raw.info["sfreq"]))
     traces = {f"{plain(channel)} (µV)": {"": 1e6 * eeg}}
     names, has_stages = detector.state_names(), hasattr(detector, "compute_stages")
     if has_stages:
@@ -242,6 +253,8 @@ def plot_detection(
     axes[-1].set(ylabel="Decision", xlabel="Time (s); the tasks are shaded")
     for ax in axes:
         ax.set_xlim(times[0], times[-1])
-    shade_tasks(axes, raw)
+    if task_duration is None:
+        task_duration = getattr(detector, "task_duration", None)
+    shade_tasks(axes, raw, labels, task_duration)
     figure.align_ylabels(axes)
     return finish(figure, show)

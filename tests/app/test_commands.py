@@ -67,6 +67,11 @@ def test_the_help_and_the_manual_agree(capsys, monkeypatch, command):
         assert re.search(r"By default every .*? warning\.", text)[0] in opening
 
 
+def test_a_false_alarm_rate_with_no_rest_to_count_in_gives_a_warning(capsys):
+    assert main(["detect", save(simulate()), "--false-alarms", "0.5"]) == 0
+    assert "does nothing without --rest" in capsys.readouterr().err
+
+
 def test_the_exit_statuses(capsys, monkeypatch):
     with pytest.raises(SystemExit) as stop:
         main(["analyze", "--no-such-flag"])
@@ -314,7 +319,7 @@ def test_train_then_detect_and_replay_with_the_model(capsys):
     events = "--events", "left=turn", "right=go"
     assert main(["train", *files[:2], *events, "--out", "me.npz"]) == 0
     assert re.search(
-        r"24 tasks.*right commands +[6-9]\d%", capsys.readouterr().out, re.S
+        r"24 tasks.*right \(as cued\) +[6-9]\d%", capsys.readouterr().out, re.S
     )
     expected = mi.read_decoder("me.npz").detect(mi.read_recording(files[2]))
     assert main(["detect", files[2], "--model", "me.npz", "--out", "e.txt"]) == 0

@@ -9,10 +9,11 @@ import pretrained as benchmark
 import pytest
 from helpers import assert_close, noise, with_data
 from pyriemann.geometry.tangentspace import tangent_space
-from recordings import lab_trials, task_trials
+from recordings import lab_trials, read_run, task_trials
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 import mne_motorimagery as mi
+from mne_motorimagery.decoding._recognition import recognise
 from mne_motorimagery.dsp import alignment, transfer
 
 
@@ -37,6 +38,27 @@ def _trials():
 @pytest.fixture
 def trials(_trials):
     return _trials.copy()
+
+
+def test_trials_that_still_hold_their_baseline_give_a_warning(trials):
+    model = mi.PretrainedClassifier().fit(trials)
+    early = trials.copy().shift_time(-2, relative=False)
+    for call in (model.predict, mi.PretrainedClassifier().fit):
+        with pytest.warns(RuntimeWarning, match="start 2 s before their cue"):
+            call(early)
+    # Trials that end at a movement's onset are meant to.
+    model.predict(trials.shift_time(-3, relative=False))
+
+
+@pytest.mark.usefixtures("real_data")
+def test_people_of_the_population_are_recognised_and_strangers_are_not(trials):
+    everyone = mi.read_population()
+    assert recognise(everyone, trials) == set()
+    for subject, name in enumerate(everyone.people, 1):
+        own = mne.Epochs(read_run(subject, 4), None, ["T1", "T2"], 0.5, 3.5, None)
+        assert recognise(everyone, own.load_data()) == {name}
+        assert recognise(everyone.without(name), own) == set()
+    assert recognise(everyone, own.pick(["C3", "Cz", "C4"])) == set()
 
 
 def accuracy(model, epochs, truth=None):

@@ -94,3 +94,14 @@ def test_selection_inside_a_pipeline_does_not_leak():
     leaked = cross_val_score(model, selector.fit_transform(X, y), y, scoring=scoring)
     honest = cross_val_score(make_pipeline(selector, model), X, y, scoring=scoring)
     assert honest.mean() < 0.65 < 0.85 < leaked.mean()
+
+
+def test_a_cohort_too_small_for_its_alpha_gives_a_warning():
+    x, y = np.random.default_rng(0).normal(size=(12, 1, 200)), [0, 1] * 6
+    x[1::2] = x[1::2].cumsum(axis=-1)
+    arguments = mi.DFAExponent(sfreq=100), x, y
+    people = np.arange(12) // 2
+    with pytest.warns(RuntimeWarning, match="6 people p cannot be below 0.031"):
+        mi.compare_conditions(*arguments, people=people)
+    table = mi.compare_conditions(*arguments, people=people, alpha=0.05)
+    assert table["p"].tolist() == [2 / 2**6]

@@ -61,3 +61,11 @@ def test_cropped_recordings_with_bad_spans_are_pooled(date):
         mi.score_commands(commands, raw, labels=labels)
     with pytest.raises(ValueError, match="which is which"):
         mi.score_commands(commands, raw, task_duration=4)
+
+
+def test_codes_left_over_beside_the_hands_give_a_warning():
+    truth = mne.Annotations([10, 30, 50], 4, ["left", "right", "99"])
+    commands = mne.Annotations([11], 1, ["left"])
+    with pytest.warns(RuntimeWarning, match=r"\['99'\] are taken as classes"):
+        assert mi.score_commands(commands, truth).n_tasks == 3
+    assert mi.score_commands(commands, truth, labels=["left", "right"]).n_tasks == 2

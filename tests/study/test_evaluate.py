@@ -142,6 +142,19 @@ def test_sessions_and_people_are_held_out_whole(tmp_path):
         )
         assert found.scores["fold"].tolist() == folds
         assert found.scores["roc_auc"].mean() > 0.8
+        assert found.verdict.endswith("hold out runs.") == (hold_out == "people")
+
+
+def test_the_people_with_an_effect_are_named():
+    people = cohort(1) | {"none": [simulate(k, effect=0) for k in (8, 9)]}
+    found = mi.evaluate(people, events=HANDS, methods=["power"])
+    assert found.people["has_effect"].to_dict() == {"P0": True, "none": False}
+    means = found.scores.groupby("subject")["roc_auc"].mean()
+    np.testing.assert_allclose(found.people["roc_auc"], means[found.people.index])
+    # Two folds of 8 + 8 trials: the AUC's variance under chance, doubled and halved.
+    limit = 0.5 + stats.norm.ppf(0.95) * np.sqrt(17 / (12 * 64))
+    motor = found.checks.query("method == 'motor rhythms'")
+    np.testing.assert_allclose(motor["chance_limit"], limit, atol=0.03)
 
 
 def test_one_recording_as_two_people_and_people_with_other_classes():
@@ -210,4 +223,10 @@ def test_pooling_different_people_warns_and_physionet_leaves_the_population():
     with pytest.warns(RuntimeWarning, match="very different spectra"):
         mi.evaluate([unnamed(1, 4), unnamed(4, 4)], **options)
     found = mi.evaluate([read_run(7, 4), read_run(7, 8)], **options)
-    assert "Took S007 out of the shipped population." in found.to_dict()["steps"]
+    assert any("Took S007 out of" in step for step in found.to_dict()["steps"])
+    options["methods"] = ["pretrained"]
+    named, renamed = (
+        mi.evaluate([read(5, 4), read(5, 8)], **options).scores
+        for read in (read_run, unnamed)
+    )
+    pd.testing.assert_frame_equal(renamed, named)

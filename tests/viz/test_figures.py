@@ -61,6 +61,18 @@ def test_the_threshold_is_drawn_over_the_probabilities_that_it_applies_to(raw):
     assert (drawn[starts].max(axis=1) > 0.55).all()
 
 
+def test_instant_cues_are_shaded_by_their_labels_and_an_offset_is_not_drawn(raw):
+    raw.set_annotations(mne.Annotations([3, 5, 12], 0, ["2", "99", "3"]))
+    raw["C3", :] = raw.get_data("C3") - 0.165
+    labels = {"2": "left", "3": "right"}
+    top = mi.plot_detection(
+        mi.CommandDecoder(), raw, labels=labels, task_duration=5
+    ).axes[0]
+    assert [(p.get_x(), p.get_width()) for p in top.patches] == [(3, 5), (12, 5)]
+    assert [text.get_text() for text in top.texts] == ["left", "right"]
+    assert np.abs(top.lines[0].get_ydata()).max() < 200
+
+
 def test_dfa_lines_have_the_mean_exponent(epochs):
     ax = mi.plot_dfa(epochs, picks="C3").axes[0]
     lines = {line.get_label().split(":")[0]: line for line in ax.lines}
