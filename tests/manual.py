@@ -81,6 +81,7 @@ def test_a_new_person():
     follow("docs/howto.rst")
     variables = follow("docs/unlabelled.rst")
     assert {*variables["commands"].description} == {"left", "right"}
+    assert variables["test"].pvalue < 0.001
     assert mi.read_population("cohort.npz").classes == ["left", "right"]
 
 

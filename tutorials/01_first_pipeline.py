@@ -12,8 +12,10 @@ the difference lies.
 # ---------------
 # A run is two minutes of recording, in which a cue asks for one hand or
 # the other 15 times. PhysioNet calls the left fist ``T1`` and the right
-# fist ``T2``. We remove slow drift with a high-pass filter at 1 Hz, and
-# cut a trial from 0.5 to 3.5 s after each cue.
+# fist ``T2``. We remove slow drift with a :term:`high-pass` filter at 1
+# Hz, take the average :term:`reference`, and cut a trial from 0.5 to 3.5
+# s after each cue. ``baseline=None`` stops MNE from subtracting the time
+# before the cue, which we do not have.
 
 import mne
 import numpy as np
@@ -74,9 +76,10 @@ for name, model in models.items():
 # Look at the effect
 # ------------------
 # Imagining a movement weakens the :term:`mu rhythm` over the opposite
-# side of the brain. The map shows the head from above, with the nose at
-# the top. It is red on the left, where right-hand trials lose power, and
-# blue on the right, where left-hand trials do. White dots mark the
+# side of the brain. In this person the rhythm lies at 10 to 14 Hz. The
+# map of the :term:`effect size` shows the head from above, with the nose
+# at the top. It is red on the left, where right-hand trials lose power,
+# and blue on the right, where left-hand trials do. White dots mark the
 # channels whose difference is still significant after correction for
 # testing 64 of them. The blue patch at the left ear has none.
 

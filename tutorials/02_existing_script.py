@@ -53,6 +53,13 @@ print(textwrap.fill(", ".join(raw.ch_names)))
 print("Temporal:", mi.pick_region(raw.info, "temporal"))
 
 # %%
+# Each electrode now has its place. We look at the head from above.
+
+raw.copy().drop_channels("Fpz-Cz").plot_sensors(
+    show_names=True, sphere="auto"
+)
+
+# %%
 # Compute a feature
 # -----------------
 # A feature step takes a whole Raw as one trial. Like MNE, it leaves out

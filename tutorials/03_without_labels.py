@@ -97,14 +97,5 @@ figure.legend(loc="outside upper center", ncols=3, frameon=False)
 plt.show()
 
 # %%
-# Another day
-# -----------
-# A cap never sits the same way twice. Before you use a fitted
-# classifier on a new session, give ``realign`` some unlabelled EEG of
-# that session. A minute of rest will do. We have only one session of
-# this person, so its resting run stands in for the new day.
-
-(path,) = files(2, [1])
-model.realign(mi.read_recording(path))
-n_correct = np.sum(model.predict(later) == truth)
-print(f"{n_correct} of {len(truth)} trials correct; guessing gets half")
+# :doc:`/unlabelled` does this on your own files, and shows how to keep
+# the classifier for another day.

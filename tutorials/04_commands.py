@@ -10,13 +10,13 @@ on a third run, and then feed it that run as an amplifier would.
 # %%
 # Calibrate
 # ---------
-# The data stay unfiltered. MNE's filters look ahead in time, which a
-# live system cannot do, and the decoder has filters of its own.
+# The data stay unfiltered, as they will be live. ``labels`` says which
+# events are the tasks, and all the other time counts as rest.
 #
 # The decoder starts from a :term:`population` that includes this person,
 # so we take them out. With your own recordings, leave out the
 # ``population`` argument. This person is unusually easy to decode;
-# :ref:`results-commands` shows what is typical.
+# :ref:`the results page <results-commands>` shows what is typical.
 
 import tempfile
 from pathlib import Path
@@ -29,11 +29,10 @@ mne.set_log_level("error")
 
 paths = mne.datasets.eegbci.load_data(7, [4, 8, 12], update_path=False)
 raws = [mi.read_recording(path) for path in paths]
-for raw in raws:
-    raw.annotations.rename({"T0": "rest", "T1": "left", "T2": "right"})
+labels = {"T1": "left", "T2": "right"}
 
 others = mi.read_population().without("S007")
-decoder = mi.CommandDecoder(population=others).fit(raws[:2])
+decoder = mi.CommandDecoder(population=others).fit(raws[:2], labels)
 print(f"Threshold: {decoder.threshold_:.2f}")
 
 # %%
@@ -53,26 +52,27 @@ with tempfile.TemporaryDirectory() as folder:
 # second gives one command.
 #
 # The figure shows the first minute, with its seven tasks shaded. Five of
-# them get the right command, and two get none. The short command at 9 s
+# them get the correct command, and two get none. The short command at 9 s
 # comes after its task has ended, so it is a false alarm.
 
 new = raws[2]
-mi.plot_detection(decoder, new)
+mi.plot_detection(decoder, new, labels=labels)
 
 # %%
 # Score the commands
 # ------------------
-# A decoder that fires all the time is often right by luck. So we read
-# the right commands together with the wrong ones, the
-# :term:`false alarms <false alarm>` and the chance level of each. For
-# comparison we also score a decoder that was never calibrated.
+# A decoder that fires all the time is often correct by luck. So we read
+# the correct commands, which the scores call ``right``, together with the
+# wrong ones, the :term:`false alarms <false alarm>` and the chance level
+# of each. For comparison we also score a decoder that was never
+# calibrated.
 
 uncalibrated = mi.CommandDecoder(population=others)
 for title, own in (
     ("Calibrated", decoder),
     ("Uncalibrated", uncalibrated),
 ):
-    scores = mi.score_commands(own.detect(new), new)
+    scores = mi.score_commands(own.detect(new), new, labels=labels)
     print(f"{title}, {scores.n_tasks} tasks")
     for name in ("right", "wrong", "false_alarms_per_minute"):
         chance = scores[f"chance_{name}"]
@@ -81,11 +81,12 @@ for title, own in (
 # %%
 # Choose a threshold
 # ------------------
-# A lower threshold gives more commands and more false alarms. The
-# numbers along the curve are thresholds. To use one, set
+# Lowering the threshold at first gives more correct commands, and then
+# mostly more false alarms. When it is very low, the hands get confused
+# too. The numbers along the curve are thresholds. To use one, set
 # ``decoder.threshold_``, and test your choice on yet another run.
 
-mi.plot_thresholds(mi.score_thresholds(decoder, new))
+mi.plot_thresholds(mi.score_thresholds(decoder, new, labels=labels))
 
 # %%
 # Play the run as if it were live

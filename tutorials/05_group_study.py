@@ -11,9 +11,9 @@ to scores, statistics, group maps and a report.
 # Score everyone
 # --------------
 # A cohort is a dict from each person to their files; these are 90 MB.
-# Each of a person's runs is :ref:`held out <held-out>` in turn, and
-# every method meets the same folds. We name four of the
-# :ref:`built-in methods <study-methods>`, and add a pipeline of our own.
+# Each of a person's runs is :ref:`held out <held-out>` in turn, and every
+# method meets the same folds. We name four of the :ref:`built-in methods
+# <study-methods>`, and add a pipeline of our own, built on :term:`DFA`.
 # The warnings name a noisy channel that is left out.
 
 import matplotlib.pyplot as plt
@@ -55,6 +55,7 @@ print(study.verdict)
 
 columns = ["roc_auc", "roc_auc_std", "chance_limit"]
 print(study.summary()[columns].round(2))
+print("Clear in:", *study.people.query("has_effect").index)
 
 # %%
 # Compare the methods
@@ -66,10 +67,11 @@ print(study.summary()[columns].round(2))
 study.plot()
 
 # %%
-# So methods are compared within each person. Only a corrected p below
-# 0.05 is a difference to rely on. ``difference`` is the lead of the
-# pretrained classifier, and ``low`` and ``high`` are its 95% limits. With
-# twelve people, none of its leads is certain.
+# So methods are compared within each person. Only a :term:`corrected p`
+# below 0.05 is a difference to rely on. ``difference`` is the lead of the
+# pretrained classifier, and ``low`` and ``high`` are its 95% limits,
+# which are not corrected for the number of pairs. After that correction,
+# none of its leads is certain.
 
 pairs = study.compare().query("method_a == 'pretrained'")
 columns = ["method_b", "difference", "low", "high", "p_corrected"]
@@ -80,31 +82,32 @@ print(pairs[columns].round(3).to_string(index=False))
 # ---------------------
 # :term:`ERD` is the drop in mu and beta power during a task, in percent
 # of the time before the cue. We start with a person in whom it is clear.
-# At C3, over the left hemisphere, mu falls furthest for the right hand.
-# At C4 it falls furthest for the left hand. The shading is a 95% band.
+# Their mu rhythm lies at 10 to 14 Hz. At C3, over the left hemisphere, it
+# falls furthest for the right hand. At C4 it falls furthest for the left
+# hand. The shading shows the 95% limits.
 
 raw = mne.concatenate_raws([mi.read_recording(p) for p in cohort["S007"]])
 raw.annotations.rename({"T1": "left", "T2": "right"})
 raw.filter(1, None).set_eeg_reference("average")
 hands = ["left", "right"]
-mi.plot_erds(
-    mne.Epochs(raw, event_id=hands, tmin=-2, tmax=4, baseline=None)
-)
+epochs = mne.Epochs(raw, event_id=hands, tmin=-2, tmax=3, baseline=None)
+mi.plot_erds(epochs, bands={"mu": (10, 14)})
 
 # %%
 # The ERD of the group
 # --------------------
 # ``study.erds`` holds the same for every person. In the group, power
 # falls on both sides for both hands. The hands differ far less than in
-# our one person, and their bands overlap. The bump in mu at C4 near 3 s
-# comes from a single person, which is why the band widens there.
+# our one person, and their limits overlap. The bump in mu at C4 near 3 s
+# comes from a single person, which is why the limits widen there.
 
 mi.plot_erds(study.erds)
 
 # %%
 # These are ordinary MNE objects, so MNE can average them for a map. Mu
-# falls over much of the head, with a dark patch over the motor cortex
-# opposite each hand.
+# falls over the motor cortex opposite each hand. But it falls as far in
+# other places, toward the back for the left hand and at the front for the
+# right. Real group maps are seldom as tidy as a textbook's.
 
 figure, axes = plt.subplots(1, 2, figsize=(7, 3), layout="constrained")
 for ax, (hand, people) in zip(axes, study.erds.items(), strict=True):

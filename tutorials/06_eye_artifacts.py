@@ -3,8 +3,9 @@ Removing eye artifacts
 ======================
 
 How do we take blinks out of the EEG without harming it? We clean a
-recording with the published method and with two better ones. The data
-are simulated, so the clean EEG is known and the error can be measured.
+recording with the published method, and then with our own forms of it.
+The data are simulated, so the clean EEG is known and the error can be
+measured.
 """
 
 # %%
@@ -50,8 +51,9 @@ mi.plot_eog_removal(raw, cleaned, picks=["Fp1", "F7", "Cz"], start=5)
 # --------------------
 # The published method, ``"sequential"``, works in windows of three
 # seconds. In so short a time, some brain signal resembles the EOG by
-# accident and is removed with it. The adaptive method learns from the
-# whole recording, and leaves a much smaller error.
+# accident and is removed with it. ``"joint"`` fits both EOG channels at
+# once, which makes no difference here. The adaptive method learns from
+# the whole recording, and leaves a much smaller error.
 
 results = {"uncorrected": raw}
 for method in ("sequential", "joint", "adaptive"):

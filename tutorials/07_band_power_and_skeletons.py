@@ -3,8 +3,8 @@ Band power and skeletons
 ========================
 
 Where and when does imagery change the rhythms of the EEG? We map the
-wavelet power over the scalp, and then follow the strongest rhythm from
-moment to moment.
+power of each frequency, measured with a :term:`wavelet`, over the scalp,
+and then follow the strongest rhythm from moment to moment.
 """
 
 # %%
@@ -29,8 +29,11 @@ def read(person, runs):
 # Each panel is one electrode, seen from above with the nose at the top,
 # and the cue is at time 0. While this person imagines the right fist, a
 # blue stripe near 12 Hz appears at C3, over the left motor cortex. That
-# is the :term:`mu rhythm` weakening. The dark blue at low frequencies at
-# Fp1 and Fp2 is the eyes: there are fewer blinks during the task.
+# is the :term:`mu rhythm` weakening, and it reaches back to P3 and P7.
+# The brief dark patches at the back of the head come just after the cue,
+# and are probably the response to seeing it. The dark blue at low
+# frequencies at Fp1 and Fp2 is the eyes: there are fewer blinks during
+# the task.
 
 raw = read(7, [4, 8, 12]).set_eeg_reference("average")
 raw.annotations.rename({"T0": "rest", "T1": "left", "T2": "right"})
@@ -41,11 +44,11 @@ mi.plot_tfr_change(task, rest, vmax=6)
 # %%
 # The skeleton
 # ------------
-# At each instant the skeleton keeps the two strongest peaks of the
-# spectrum, which are called ridges. The strongest is coloured by its
-# band, and the second is grey. The slow delta band would win nearly
-# always, so we start at 5 Hz. Single tasks, which are shaded, leave no
-# clear mark.
+# At each instant the skeleton keeps the two strongest peaks of power over
+# frequency, which are called ridges. The strongest is coloured by its
+# band, or black if it lies in none, and the second is grey. The slow
+# delta band would win nearly always, so we start at 5 Hz. Single tasks,
+# which are shaded, leave no clear mark.
 
 bands = {"theta": (5, 8), "mu": (8, 14), "beta": (14, 30)}
 skeleton = mi.compute_skeleton(raw, bands=bands, picks="C3", decim=4)

@@ -3,8 +3,8 @@ Executed, imagined and resting EEG by DFA
 =========================================
 
 Does one number for each channel tell a real movement from an imagined
-one? We repeat Grishina's study on one person, with the exponent of
-:ref:`detrended fluctuation analysis <dfa>` (DFA).
+one? We repeat a :ref:`published study <cite-dfa>` on one person, with the
+exponent of :ref:`detrended fluctuation analysis <dfa>` (DFA).
 """
 
 # %%
@@ -50,21 +50,22 @@ conditions = {
 # %%
 # The fluctuation function
 # ------------------------
-# The dots show how far the summed signal strays from a straight line, in
-# segments of each length. The exponent is their slope within the shaded
-# range. The line of the executed trials is the steepest.
+# DFA adds up the samples of the signal as it goes, and cuts that running
+# sum into segments. The dots show how far it strays from a straight line,
+# in segments of each length. The exponent is their slope within the
+# shaded range. The line of the executed trials is the steepest.
 
 mi.plot_dfa(conditions, picks="Cz")
 
 # %%
 # Which channels separate the conditions?
 # ---------------------------------------
-# Red means that the first condition has the larger exponent, and white
-# dots mark a corrected p below 0.01. Executed and imagined trials differ
-# almost everywhere in this person, which is
-# :ref:`not typical <results-dfa>`. The conditions were recorded in
-# different runs, so anything else that changed between the runs shows up
-# as well.
+# The colour is the :term:`effect size`. Red means that the first
+# condition has the larger exponent, and white dots mark a corrected p
+# below 0.01. Executed and imagined trials differ almost everywhere in
+# this person, which is :ref:`not typical <results-dfa>`. The conditions
+# were recorded in different runs, so anything else that changed between
+# the runs shows up as well.
 
 table = mi.compare_conditions(mi.DFAExponent(), conditions)
 pairs = table.groupby(["condition_a", "condition_b"])

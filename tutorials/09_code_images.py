@@ -2,10 +2,10 @@
 Code images, from muscle labels to commands
 ===========================================
 
-Can a decoder learn from a person's own movements, with no cues at all?
-We label a recording by its :term:`EMG`, turn the trials into
-:ref:`code images <code-images>`, and decode a new recording. The data
-are simulated, with a strong effect. :ref:`results-real-movement` has
+Can a decoder learn from a person's own movements, with no cues at all? We
+label a recording by its :term:`EMG`, turn the trials into :ref:`code
+images <code-images>`, and decode a new recording. The data are simulated,
+with a strong effect. :ref:`The results page <results-real-movement>` has
 the figures for real grasps.
 """
 
@@ -13,7 +13,8 @@ the figures for real grasps.
 # Labels from the muscles
 # -----------------------
 # By default a trial ends when the muscle starts, so that a classifier
-# cannot see the movement. Reference trials lie far from any activity.
+# cannot see the movement. Trials of the class ``reference`` are of rest,
+# and lie far from any activity.
 
 import mne
 
@@ -27,8 +28,9 @@ print(epochs.metadata.head().round(2))
 
 # %%
 # Look at the labels before you train on them. Each line should stand at
-# the start of a burst, and each reference trial should lie where both
-# muscles rest.
+# the start of a burst in one of the two panels, and each reference trial
+# should lie where both muscles rest. The grey cues are drawn only for
+# comparison, and were not used.
 
 mi.plot_emg_onsets(train, epochs, duration=60)
 
@@ -62,8 +64,9 @@ mi.plot_code_images(during, picks=["C3", "Cz", "C4"])
 # --------
 # :class:`~mne_motorimagery.SlidingWindowDecoder` runs any trial
 # classifier over continuous EEG. It learns from annotations, so we
-# replace the cues by the bursts of the EMG. The classifier gives the
-# largest weights to C3 and C4, the two bright spots.
+# replace the cues by the bursts of the EMG. As in the publication, there
+# is one command, "move". The classifier gives the largest weights to C3
+# and C4, the two bright spots.
 
 bursts = epochs["active"].metadata
 train.set_annotations(

@@ -28,9 +28,10 @@ raw.annotations.rename({"T0": "rest", "T1": "left", "T2": "right"})
 # The published rule
 # ------------------
 # From the top, the panels show the EEG, the strength of its alpha and
-# delta bands, the slow part of each, and how fast those change. The rule
-# fires (green) where alpha rises while delta falls. It does so both
-# inside the shaded tasks and outside them.
+# delta bands, one mode of each, and how fast those change. A mode is one
+# of the oscillations into which empirical mode decomposition (EMD) splits
+# a signal. The rule fires (green) where alpha rises while delta falls. It
+# does so both inside the shaded tasks and outside them.
 
 rule = mi.EMDImageryDetector()
 mi.plot_detection(rule, raw)
@@ -41,7 +42,7 @@ mi.plot_detection(rule, raw)
 # The score of :class:`~mne_motorimagery.ImageryDetector` climbs during
 # the tasks and drops between them, so most episodes begin inside a task.
 # It does best on this person, partly because they blink at rest.
-# :ref:`results-detection` shows what is typical.
+# :ref:`The results page <results-detection>` shows what is typical.
 
 detector = mi.ImageryDetector()
 mi.plot_detection(detector, raw)
@@ -73,9 +74,16 @@ show("ImageryDetector", detector.detect(raw))
 # %%
 # Choosing the false-alarm rate
 # -----------------------------
-# A minute of rest sets the threshold for a chosen rate, here three false
-# alarms a minute. That is stricter than the default, and costs many
-# hits.
+# The detector also fires in a person who only rests, as in PhysioNet's
+# run 1. ``fit`` on such a recording raises the threshold until it gives a
+# chosen rate, here three false alarms a minute. That costs many hits. The
+# short pauses between the tasks had few false alarms to begin with, and
+# those do not fall.
 
-strict = mi.ImageryDetector(false_alarm_rate=3).fit(read(1))
-show(f"Threshold {strict.threshold_:.2f}", strict.detect(raw))
+rest = read(1)
+strict = mi.ImageryDetector(false_alarm_rate=3).fit(rest)
+for name, own in (("Default", detector), ("Strict", strict)):
+    show(name, own.detect(raw))
+    print(
+        f"{'':16} {len(own.detect(rest))} episodes in the minute of rest"
+    )
