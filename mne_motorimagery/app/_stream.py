@@ -32,8 +32,8 @@ def stream(args: Namespace) -> None:
         )
         tell(
             f"Decoding at {sfreq:g} Hz with {type(detector).__name__}; "
-            f"warm-up {decoding.warmup:.1f} s, delay {decoding.delay:.1f} s. Ctrl-C "
-            "stops."
+            f"warm-up {decoding.warmup:.1f} s, delay {decoding.delay:.1f} s. "
+            "Ctrl-C stops."
         )
         # Ctrl-C takes effect between chunks, so that no episode is half announced.
         stop = threading.Event()

@@ -176,7 +176,8 @@ def plot_detection(
 
     :class:`EMDImageryDetector` has five: EEG, band amplitudes, modes, derivatives and
     decision. The other decoders have three: EEG, the score or each class's probability
-    with the threshold that applies to it, and decision.
+    with the threshold that applies to it, and decision. Warm-ups and dropouts are
+    hatched.
 
     Parameters
     ----------
@@ -244,6 +245,10 @@ def plot_detection(
     if not has_stages:
         level = getattr(detector, "threshold_", detector.threshold)
         axes[1].axhline(level, color=GREY, linestyle="--", label="threshold")
+        if (paused := np.isnan(decoded.evidence[shown, 0])).any():
+            style: dict[str, Any] = {"fc": "none", "ec": GREY, "hatch": "///", "lw": 0}
+            style["transform"] = axes[1].get_xaxis_transform()
+            axes[1].fill_between(times, 0, 1, paused, label="no score", **style)
     axes[1].legend(**_LEGEND)
     for state in range(1, len(names)):
         shade = colour(state - 1 if len(names) > 2 else 2)

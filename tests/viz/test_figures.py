@@ -73,6 +73,13 @@ def test_instant_cues_are_shaded_by_their_labels_and_an_offset_is_not_drawn(raw)
     assert np.abs(top.lines[0].get_ydata()).max() < 200
 
 
+def test_a_dropout_and_its_warm_up_are_not_drawn_as_rest(raw):
+    raw.annotations.append(20, 5, "BAD_ACQ_SKIP")
+    (hatched,) = mi.plot_detection(mi.CommandDecoder(), raw).axes[1].collections
+    edges = [path.get_extents().intervalx for path in hatched.get_paths()]
+    np.testing.assert_allclose(edges, [[0, 1], [20, 26]], atol=0.02)
+
+
 def test_dfa_lines_have_the_mean_exponent(epochs):
     ax = mi.plot_dfa(epochs, picks="C3").axes[0]
     lines = {line.get_label().split(":")[0]: line for line in ax.lines}
