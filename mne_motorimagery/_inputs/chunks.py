@@ -53,6 +53,6 @@ def check_chunk(chunk: Array | Chunk, n_channels: int) -> Array:
 def warn_of_dropout(cause: str, seconds: float) -> None:
     """Report the start of a dropout."""
     warn(
-        f"Dropout at {seconds:.2f} s: {cause} in the data. The stream starts afresh "
-        "when good samples return."
+        f"Dropout at {seconds:.2f} s: {cause} in the data, as when samples are lost. "
+        "The stream starts afresh when good samples return."
     )

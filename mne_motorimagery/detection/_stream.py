@@ -153,7 +153,7 @@ class DecoderStream:
             engine.skip(x.shape[1])
             if engine.n_dropouts > n_dropouts:
                 self.n_dropouts += 1
-                warn_of_dropout("lost samples, NaN or infinity", first / self._sfreq)
+                warn_of_dropout("NaN or infinity", first / self._sfreq)
         labels, scores = self._labels[found.states], found.scores()
         commands = [
             Command((first + k) / self._sfreq, labels.item(k), scores.item(k))

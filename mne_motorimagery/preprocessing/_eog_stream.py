@@ -87,7 +87,7 @@ class EOGStream:
             if not self._in_dropout:
                 self.n_dropouts += 1
                 self._in_dropout = True
-                warn_of_dropout("lost samples, NaN or infinity", started)
+                warn_of_dropout("NaN or infinity", started)
             lost = chunk.copy()
             lost[self._picks] = np.nan
             return np.hstack([self.flush(), lost])
