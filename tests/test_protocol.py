@@ -19,6 +19,7 @@ def linear(*steps):
     return make_pipeline(*steps, StandardScaler(), LogisticRegression(C=0.1))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("real_data")
 def test_the_features_reach_their_floors_and_the_classifier_beats_the_tangent_space():
     names = [accuracy.OURS, accuracy.PEER]

@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import sys
 import tracemalloc
 
 import mne
@@ -103,6 +104,8 @@ def test_memory_stays_flat(decoder, short):
         for piece in pieces:
             stream.push(piece)
         gc.collect()
+        # Python's cache of attribute names holds tens of kilobytes, by chance.
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     # Keeping even one number a sample would add 41 kB over the last two rounds.

@@ -1,7 +1,4 @@
-"""The code on the README and the manual's pages, run in order as a reader would.
-
-This is slow, so pytest runs it only when it is named.
-"""
+"""The code on the README and the manual's pages, run in order as a reader would."""
 
 import re
 import shlex
@@ -27,7 +24,7 @@ LENT = {
     "openvibe.csv": "formats/openvibe.csv",
 }
 
-pytestmark = pytest.mark.filterwarnings("default")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("default")]
 
 
 @pytest.fixture(autouse=True)
