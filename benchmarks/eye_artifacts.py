@@ -11,7 +11,7 @@ from functools import partial
 import mne
 import numpy as np
 import pandas as pd
-from recordings import CAP, data_folder, read_run
+from recordings import CAP, read_run, required_folder
 
 import mne_motorimagery as mi
 
@@ -52,7 +52,7 @@ METHODS: dict[str, Callable[[Raw], Raw]] = {
 
 def eog_recording() -> Raw:
     """Read EEGLAB's sample recording, which has two electrodes near the eyes."""
-    raw = mne.io.read_raw(data_folder() / "eog" / "eeglab_data.set", preload=True)
+    raw = mne.io.read_raw(required_folder() / "eog" / "eeglab_data.set", preload=True)
     return mi.standardize_montage(raw).filter(1, None, picks=["eeg", "eog"])
 
 
@@ -183,7 +183,7 @@ def physionet_scores(
 def grasp_scores() -> pd.DataFrame:
     """Score veog="auto" on a cap whose foremost electrodes are F7 to F8."""
     rows = {}
-    for path in sorted((data_folder() / "labs" / "grasp").glob("*_eeg.fif")):
+    for path in sorted((required_folder() / "labs" / "grasp").glob("*_eeg.fif")):
         raw = mi.read_recording(path).filter(1, None)
         step = mi.EOGGramSchmidt(veog="auto").fit(raw)
         scores = blink_scores(raw, step.apply(raw), "Fz", 30e-6)
@@ -194,8 +194,7 @@ def grasp_scores() -> pd.DataFrame:
 def main() -> None:
     """Print the tables."""
     mne.set_log_level("error")
-    if data_folder() is None:
-        raise SystemExit("Set MNE_MOTORIMAGERY_DATA to the folder of real recordings.")
+    required_folder()  # Stop now, before any table, if it is not set.
 
     def show(table: pd.DataFrame) -> None:
         print(table.round(3).to_string(), end="\n\n", flush=True)

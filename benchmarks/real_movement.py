@@ -8,7 +8,7 @@ import warnings
 import mne
 import numpy as np
 import pandas as pd
-from recordings import data_folder
+from recordings import required_folder
 from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import roc_auc_score
 
@@ -24,9 +24,7 @@ Trials = list[tuple[np.ndarray, np.ndarray]]
 
 def read_people() -> dict[str, tuple[mne.io.BaseRaw, mne.io.BaseRaw]]:
     """Return each person's EEG and EMG, which start at roughly the same time."""
-    folder = data_folder()
-    if folder is None:
-        raise SystemExit("Set MNE_MOTORIMAGERY_DATA; see docs/contributing.rst.")
+    folder = required_folder()
     people = {}
     for path in sorted((folder / "labs" / "grasp").glob("*_emg.txt")):
         with warnings.catch_warnings(action="ignore"):

@@ -29,6 +29,14 @@ def data_folder() -> Path | None:
     return Path(folder) if folder else None
 
 
+def required_folder() -> Path:
+    """Return the folder of real recordings, or stop and say how to set it."""
+    folder = data_folder()
+    if folder is None:
+        raise SystemExit("Set MNE_MOTORIMAGERY_DATA; see docs/contributing.rst.")
+    return folder
+
+
 def read_run(
     subject: int, run: int, channels: list[str] = CAP, preload: bool = True
 ) -> mne.io.BaseRaw:
@@ -77,10 +85,7 @@ def task_trials(
 
 def lab_runs(lab: str) -> list[mne.io.BaseRaw | mne.BaseEpochs]:
     """Read the six runs of ``sharif`` (Epochs) or ``tau``, with named events."""
-    folder = data_folder()
-    if folder is None:
-        raise SystemExit("Set MNE_MOTORIMAGERY_DATA; see docs/contributing.rst.")
-    paths = sorted((folder / "labs" / lab).glob("run*"))
+    paths = sorted((required_folder() / "labs" / lab).glob("run*"))
     with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
         if lab == "sharif":
             return [mi.read_recording(path) for path in paths]

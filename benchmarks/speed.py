@@ -150,11 +150,10 @@ def scaling() -> None:
             tracemalloc.stop()
             output = result if isinstance(result, np.ndarray) else result.get_data()
             extra = (peak - output.nbytes) / measured.get_data("eeg").nbytes
+            note = f" ({size:g} and {10 * size:g} of the size)" if size < 1 else ""
             print(
                 f"{name:18} {kind:10} {first:7.3f} s, {second / first:5.1f}x at ten "
-                f"times; extra memory {extra:.2f} of the input"
-                + f" ({size:g} and {10 * size:g} of the size)"
-                * (size < 1),
+                f"times; extra memory {extra:.2f} of the input{note}",
                 flush=True,
             )
 

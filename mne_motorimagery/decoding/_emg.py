@@ -95,11 +95,9 @@ def make_emg_epochs(
     shortest = to_samples("min_duration", min_duration, sfreq)
     gap = round(check_number("min_gap", min_gap) * sfreq)
     line_freq = raw.info["line_freq"] if line_freq is None else line_freq
-    mains = (
-        [50.0, 60.0]
-        if line_freq is None
-        else [check_number("line_freq", line_freq, 10)]
-    )
+    if line_freq is not None:
+        line_freq = check_number("line_freq", line_freq, 10)
+    mains = emg.mains_frequencies(line_freq)
     signals = Signals(raw)
     channels = resolve_picks(picks, signals.names, raw.info)
     signals.check_values(channels)

@@ -35,6 +35,11 @@ class Movement(NamedTuple):
     area: float = 0.0
 
 
+def mains_frequencies(line_freq: float | None) -> list[float]:
+    """Return the hum's frequency in Hz, or both of those in use if it is not known."""
+    return [line_freq] if line_freq else [50.0, 60.0]
+
+
 def rectify(x: Array, sfreq: float, mains: list[float]) -> Array:
     """Return the absolute EMG, without drift or mains hum."""
     sections = [signal.butter(4, _HIGH_PASS, "highpass", fs=sfreq, output="sos")]

@@ -190,7 +190,7 @@ def _add_scores(
         "in 20.",
         _table(_tables.score_rows(summarise(overall), len(classes))),
     )
-    best = best_of(overall)[0]
+    best = best_of(overall).method
     if pairs is not None and len(pairs):
         rows: _tables.Rows = [
             ("against", "gain in ROC-AUC", "95% limits", "corrected p")

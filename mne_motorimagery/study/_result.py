@@ -16,7 +16,7 @@ from ._figures import plot_scores
 from ._person import Person
 from ._report import build_report, describe
 from ._scores import Score, summarise
-from ._verdict import SURE, across, best_of, verdict
+from ._verdict import across, best_of, verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,7 +71,7 @@ class Study:
         ]
         self.people = _best_of_each(people)
         self.verdict = " ".join(verdict(people))
-        self.has_effect = best_of(self._overall)[1] < SURE
+        self.has_effect = best_of(self._overall).is_clear
         self.erds = _alike([person.erds for person in people.values() if person.erds])
 
     def __repr__(self) -> str:
@@ -205,8 +205,9 @@ def _table(
 def _best_of_each(people: dict[str, Person]) -> pd.DataFrame:
     rows = []
     for person in people.values():
-        best, p_value = best_of(person.scores)
-        rows.append((p_value < SURE, best, person.scores[best].mean_auc, p_value))
+        best = best_of(person.scores)
+        auc = person.scores[best.method].mean_auc
+        rows.append((best.is_clear, best.method, auc, best.p_value))
     columns = ["has_effect", "best_method", "roc_auc", "p_value"]
     return pd.DataFrame(rows, pd.Index([*people], name="subject"), columns)
 

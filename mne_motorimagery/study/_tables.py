@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ._person import Person
-from ._verdict import SURE, best_of
+from ._verdict import best_of
 
 Rows = list[Sequence[str]]
 
@@ -81,15 +81,15 @@ def people_rows(people: Mapping[str, Person]) -> Rows:
         )
     ]
     for name, person in people.items():
-        best, p_value = best_of(person.scores)
+        best = best_of(person.scores)
         rows.append(
             (
                 name,
                 str(sum(person.counts.values())),
                 str(person.info["nchan"]),
-                "yes" if p_value < SURE else "not clear",
-                best,
-                f"{person.scores[best].mean_auc:.2f}",
+                "yes" if best.is_clear else "not clear",
+                best.method,
+                f"{person.scores[best.method].mean_auc:.2f}",
                 *(
                     f"{check.mean_auc:.2f} ({check.chance_limit:.2f})" if check else ""
                     for check in map(person.checks.get, titles)

@@ -1,6 +1,7 @@
 """A study's answer, in plain words."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from ..decoding._cap import is_on_rim
 from ._methods import EYES, MOTOR, MUSCLE
@@ -16,6 +17,18 @@ _SOURCES = {
 }
 
 
+class Best(NamedTuple):
+    """The best method, and how often luck makes any of those tried look as good."""
+
+    method: str
+    p_value: float
+
+    @property
+    def is_clear(self) -> bool:
+        """Tell whether that is rare enough to call it an effect."""
+        return self.p_value < SURE
+
+
 def across(scores: list[dict[str, Score]]) -> dict[str, Score]:
     """Return each method's score over all people, or the one person's over folds."""
     if len(scores) == 1:
@@ -26,22 +39,22 @@ def across(scores: list[dict[str, Score]]) -> dict[str, Score]:
     }
 
 
-def best_of(scores: Mapping[str, Score]) -> tuple[str, float]:
-    """Name the best method, and tell how often luck makes any of them look as good."""
-    p_values = {name: p_among(score, scores.values()) for name, score in scores.items()}
-    best = max(scores, key=lambda name: (p_values[name] < SURE, scores[name].mean_auc))
-    return best, p_values[best]
+def best_of(scores: Mapping[str, Score]) -> Best:
+    """Choose the method that scores highest, among the clear ones if there are any."""
+    tried = [Best(name, p_among(own, scores.values())) for name, own in scores.items()]
+    return max(tried, key=lambda one: (one.is_clear, scores[one.method].mean_auc))
 
 
 def verdict(people: Mapping[str, Person]) -> list[str]:
     """Say whether there is an effect, how sure it is, and what it may come from."""
     scores = across([person.scores for person in people.values()])
-    best, p_value = best_of(scores)
-    score, is_cohort = scores[best], len(people) > 1
+    best = best_of(scores)
+    method, p_value = best
+    score, is_cohort = scores[method], len(people) > 1
     classes = " from ".join(next(iter(people.values())).counts)
     figures = (
-        f'The best method is "{best}", with a {"mean " if is_cohort else ""}ROC-AUC of '
-        f"{score.mean_auc:.2f}, where 0.5 is guessing and 1 is perfect."
+        f'The best method is "{method}", with a {"mean " if is_cohort else ""}ROC-AUC '
+        f"of {score.mean_auc:.2f}, where 0.5 is guessing and 1 is perfect."
     )
     odds = (
         "less than once in 1,000 tries"
@@ -50,7 +63,7 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
     )
     tried = f"one of the {len(scores)} methods" if len(scores) > 1 else "it"
     luck = f"Luck alone would make {tried} look this good {odds}."
-    if p_value >= SURE:
+    if not best.is_clear:
         more = (
             "That is a hint, which more trials could settle."
             if p_value < HINT
@@ -64,7 +77,7 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
         ]
     lines = [f"Yes: the EEG tells {classes}.", figures, luck]
     if is_cohort:
-        count = sum(best_of(person.scores)[1] < SURE for person in people.values())
+        count = sum(best_of(person.scores).is_clear for person in people.values())
         lines.append(
             f"The effect is clear by itself in {count} of the {len(people)} people."
         )
@@ -77,7 +90,7 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
     return [*lines, origin(checks, has_rim, is_cohort)]
 
 
-def origin(checks: Mapping[str, Score], has_rim: bool, is_cohort: bool = False) -> str:
+def origin(checks: Mapping[str, Score], has_rim: bool, is_cohort: bool) -> str:
     """Say whether the motor rhythms, the eyes or muscles carry the classes."""
     carries = {name for name, score in checks.items() if score.p_value < HINT}
     suspects = [name for name in _SOURCES if name in carries]

@@ -65,7 +65,7 @@ def plot_emg_onsets(
     signals = Signals(raw)
     channels = resolve_picks(picks, signals.names, raw.info)
     spans = signals.long_spans(round(sfreq), "an EMG envelope", "")
-    mains = [raw.info["line_freq"]] if raw.info["line_freq"] else [50.0, 60.0]
+    mains = emg.mains_frequencies(raw.info["line_freq"])
     # The events stay right if the recording was cropped since; the metadata do not.
     onsets = epochs.events[:, 0] / sfreq - raw.first_time
     lengths = table["duration"].to_numpy()
