@@ -21,7 +21,7 @@ from sklearn.metrics import roc_auc_score
 import mne_motorimagery as mi
 
 HANDS = ["left", "right"]
-FIGURES = ["right", "wrong", "false_alarms_per_minute", "latency", "bits_per_minute"]
+FIGURES = ["correct", "wrong", "false_alarms_per_minute", "latency", "bits_per_minute"]
 # The test data hold the eyes-open baseline of these people only.
 WITH_BASELINE = range(1, 7)
 
@@ -133,9 +133,9 @@ def main() -> None:
         by_person.groupby(["data", "decoder"], sort=False).mean().round(3).T.to_string()
     )
     print("\nOn 64 channels\n" + costs().round(1).to_string())
-    print("\nRight minus wrong commands, by person")
+    print("\nCorrect minus wrong commands, by person")
     print(
-        (by_person["right"] - by_person["wrong"])
+        (by_person["correct"] - by_person["wrong"])
         .droplevel(0)
         .unstack()
         .round(2)

@@ -6,9 +6,9 @@ import mne
 import numpy as np
 from scipy import fft
 
+from ._inputs.electrodes import TEN_TWENTY, template_positions
 from ._inputs.params import check_count, check_number, check_output_size
 from .channels._montage import standardize_montage
-from .channels._names import TEN_TWENTY, template_positions
 from .dsp._common import Array
 
 _HANDS = ("left", "right")

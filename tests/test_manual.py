@@ -86,7 +86,7 @@ def test_a_model_from_training_to_replay(capsys):
     follow("docs/howto.rst")
     variables = follow("docs/models.rst")
     scores = variables["scores"]
-    assert scores.right > 2 * scores.chance_right
+    assert scores.correct > 2 * scores.chance_correct
     capsys.readouterr()
     follow("docs/live.rst")
     printed = capsys.readouterr().out

@@ -2,19 +2,16 @@
 
 import ast
 import inspect
-import os
 import pickle
 import pickletools
 import re
-import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import assert_close
-from sklearn.base import clone
 
 import mne_motorimagery as mi
 
@@ -27,7 +24,9 @@ LAYERS = [
     "preprocessing",
     "features",
     "decoding",
+    "scoring",
     "detection",
+    "live",
     "viz",
     "study",
     "app",
@@ -35,21 +34,63 @@ LAYERS = [
 
 
 def imports_of(path):
+    """Yield the full name of everything that a module imports, wherever it does."""
+    package = ("mne_motorimagery", *path.relative_to(ROOT).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield "." * node.level + (node.module or "")
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            module = ".".join([*base, *filter(None, [node.module])])
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def name_of(path):
+    return ".".join(("mne_motorimagery", *path.relative_to(ROOT).with_suffix("").parts))
+
+
+IMPORTS = {name_of(path): {*imports_of(path)} for path in ROOT.rglob("*.py")}
 
 
 def test_imports_point_up_the_layout():
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} == {*LAYERS}
     for rank, layer in enumerate(LAYERS):
         for path in (ROOT / layer).glob("*.py"):
-            found = {*imports_of(path)}
-            used = {name[2:].split(".")[0] for name in found if name.startswith("..")}
-            assert used <= {*LAYERS[:rank]}, path
+            found = [name.split(".") for name in IMPORTS[name_of(path)]]
+            ours = {name[1] for name in found if name[0] == ROOT.name and name[1:]}
+            assert ours <= ({layer} if layer == "app" else {*LAYERS[: rank + 1]}), path
             if layer == "dsp":
-                assert not {name.split(".")[0] for name in found} & {"mne", "sklearn"}
+                assert not {name[0] for name in found} & {"mne", "sklearn"}
+
+
+def test_no_modules_import_each_other():
+    graph = {
+        module: {own for n in names for own in (n, n.rpartition(".")[0])} & {*IMPORTS}
+        for module, names in IMPORTS.items()
+    }
+    assert len(graph["mne_motorimagery.detection._commands"]) > 10
+    TopologicalSorter(graph).prepare()
+
+
+def test_the_command_line_uses_only_what_a_script_can():
+    hidden = {
+        name
+        for item in map(mi.__getattr__, mi.__all__)
+        for name, method in inspect.getmembers(item, inspect.isfunction)
+        if ":meta private:" in (inspect.getdoc(method) or "")
+    }
+    assert "state_labels" in hidden
+    for path in (ROOT / "app").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Attribute):
+                assert node.attr not in hidden, path
+                assert not re.fullmatch(r"_[a-z].*", node.attr), path
+
+
+def test_no_private_part_of_a_library_is_imported():
+    for module, names in IMPORTS.items():
+        for name in (name for name in names if not name.startswith(ROOT.name)):
+            assert not re.search(r"\._|load_liblsl|^ctypes", name), module
 
 
 def test_heavy_libraries_load_only_when_needed():
@@ -107,7 +148,7 @@ STORED = {
         "leads_ swapped_ threshold_"
     ),
     "detection._sliding.SlidingWindowDecoder": (
-        "ch_names_ classes_ estimator_ n_window_ sfreq_"
+        "ch_names_ classes_ estimator_ n_window_ sfreq_ threshold_"
     ),
 }
 
@@ -131,59 +172,6 @@ def test_pickles_keep_their_form(path, raw, epochs):
         w for w in words if isinstance(w, str) and w.startswith("mne_motorimagery.")
     }
     assert ours <= {f"mne_motorimagery.{p.rsplit('.', 1)[0]}" for p in STORED}
-
-
-RELEASE = "8705df2"
-FIT_AND_PICKLE = """
-import pickle, sys, mne, numpy as np, mne_motorimagery as mi
-mne.set_log_level("error")
-raw, epochs = pickle.load(open(sys.argv[1], "rb"))
-steps = [
-    mi.EOGGramSchmidt(), mi.EOGGramSchmidt(method="adaptive"), mi.EMDTrend(mode=1),
-    mi.MorletBandPower(), mi.WaveletSkeleton(), mi.DFAExponent(),
-    mi.MultisetCodeImage(), mi.ChannelSelector(n_channels=2),
-    mi.CodeImageClassifier(n_rounds=10), mi.MotorImageryClassifier(),
-]
-steps = [step.fit(epochs, np.arange(8) % 2) for step in steps]
-steps += [mi.ImageryDetector().fit(raw), mi.SlidingWindowDecoder(step=0.5).fit(raw)]
-steps += [mi.EMDImageryDetector(causal=True, buffer=6)]
-calls = [getattr(s, "decision_function", None) or s.transform for s in steps]
-outputs = [f(raw if hasattr(s, "detect") else epochs) for s, f in zip(steps, calls)]
-pickle.dump((mi.__file__, steps, outputs), open(sys.argv[1], "wb"))
-"""
-
-
-def test_estimators_pickled_by_the_first_release_give_what_they_gave(
-    raw, epochs, tmp_path
-):
-    command = ["git", "archive", RELEASE, "mne_motorimagery"]
-    archive = (
-        subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True)
-        if shutil.which("git")
-        else None
-    )
-    if archive is None or archive.returncode:
-        pytest.skip("needs a clone with the project's history")
-    shutil.unpack_archive(_written(tmp_path / "old.tar", archive.stdout), tmp_path)
-    stored = _written(tmp_path / "stored.pkl", pickle.dumps((raw, epochs)))
-    environment = os.environ | {"PYTHONPATH": str(tmp_path), "MNE_USE_NUMBA": "false"}
-    subprocess.run(
-        [sys.executable, "-c", FIT_AND_PICKLE, stored],
-        cwd=tmp_path,
-        env=environment,
-        check=True,
-    )
-    source, steps, outputs = pickle.loads(stored.read_bytes())
-    assert Path(source).is_relative_to(tmp_path)
-    for step, expected in zip(steps, outputs, strict=True):
-        call = getattr(step, "decision_function", None) or step.transform
-        assert_close(call(raw if hasattr(step, "detect") else epochs), expected, 1e-6)
-        assert repr(clone(step)) == repr(step)
-
-
-def _written(path, content):
-    path.write_bytes(content)
-    return path
 
 
 def test_the_readme_and_the_manual_say_the_same_of_the_patents():

@@ -62,7 +62,7 @@ mi.plot_detection(decoder, new, labels=labels)
 # Score the commands
 # ------------------
 # A decoder that fires all the time is often correct by luck. So we read
-# the correct commands, which the scores call ``right``, together with the
+# the correct commands, together with the
 # wrong ones, the :term:`false alarms <false alarm>` and the chance level
 # of each. For comparison we also score a decoder that was never
 # calibrated.
@@ -74,7 +74,7 @@ for title, own in (
 ):
     scores = mi.score_commands(own.detect(new), new, labels=labels)
     print(f"{title}, {scores.n_tasks} tasks")
-    for name in ("right", "wrong", "false_alarms_per_minute"):
+    for name in ("correct", "wrong", "false_alarms_per_minute"):
         chance = scores[f"chance_{name}"]
         print(f"  {name:24} {scores[name]:.2f} (chance {chance:.2f})")
 
@@ -84,7 +84,7 @@ for title, own in (
 # Lowering the threshold at first gives more correct commands, and then
 # mostly more false alarms. When it is very low, the hands get confused
 # too. The numbers along the curve are thresholds. To use one, set
-# ``decoder.threshold_``, and test your choice on yet another run.
+# ``decoder.threshold``, and test your choice on yet another run.
 
 mi.plot_thresholds(mi.score_thresholds(decoder, new, labels=labels))
 

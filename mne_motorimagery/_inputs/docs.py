@@ -29,6 +29,46 @@ sfreq_ : float | None
 X : Raw | Epochs | list of Epochs | ndarray
     The data. An array is trials x channels x times, or trials x times of one
     channel. A Raw is one trial.""",
+    "population": """\
+population : Population | path-like | None
+    The people to learn from. By default those that come with the package.""",
+    "verbose": """\
+verbose : bool | str | int | None
+    Whether long work shows its progress. By default MNE's log level decides.""",
+    "save": """\
+path : path-like
+    The file, by custom ending in ``.npz``. It is written whole or not at all.
+overwrite : bool
+    Whether to replace an existing file.""",
+    "labels": """\
+labels : dict | list of str | None
+    Maps an annotation to its class, such as ``{"T1": "left", "T2": "right"}``. In a
+    list each is its own class, as by default all but rest are. See :ref:`labels`.""",
+    "task_duration": """\
+task_duration : float | None
+    The seconds that a task lasts, if its annotation is a cue with no duration.""",
+    "truth": """\
+truth : Raw | Annotations | list of Raw
+    The annotated recording, whose ``BAD_`` spans are not scored. Lists are pooled.
+    Plain Annotations must count time from the same origin as the episodes; those of
+    a cropped Raw with no date do not, so pass the Raw.""",
+    "scoring": """\
+duration : float | None
+    With plain Annotations as the truth, the seconds scored from time 0. By default
+    the time from the first annotation of either kind to the last.
+tolerance : float
+    The seconds by which each task is extended.
+n_shifts : int
+    How many random shifts give the chance level.
+random_state : int | numpy.random.Generator | None
+    Seeds the shifts.""",
+    "study_options": """\
+events : dict | list of str | None
+    Maps an event to its class, such as ``{"T1": "left", "T2": "right"}``. By
+    default every event that occurs four times or more is a class; see
+    :ref:`default-events` for the exceptions, and :ref:`labels`.
+channels, sfreq, unit, stream_name : list | dict | float | str | None
+    What the files leave out, as in :func:`read_recording`.""",
     "axes": """\
 axes : matplotlib.axes.Axes | list of Axes | None
     Where to draw, one for each panel. By default a new figure is made.

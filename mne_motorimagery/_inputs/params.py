@@ -24,6 +24,23 @@ def warn(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
+def warn_of_unused(owner: Any, names: Sequence[str], reason: str) -> None:
+    """Warn of those of an estimator's arguments that were set and play no part."""
+    defaults = inspect.signature(type(owner)).parameters
+    values = {name: getattr(owner, name) for name in names}
+    if given := [f"{n}={v!r}" for n, v in values.items() if v != defaults[n].default]:
+        warn(f"{type(owner).__name__} makes no use of {', '.join(given)} {reason}.")
+
+
+def as_list(recordings: Any) -> list[Any]:
+    """Return one recording, or several, as a list that is not empty."""
+    if not isinstance(recordings, list | tuple):
+        return [recordings]
+    if not recordings:
+        raise ValueError("Got no recording. Give a Raw or a list of them.")
+    return list(recordings)
+
+
 def check_option(name: str, value: Any, options: Collection[str]) -> None:
     """Require one of a few words."""
     if not isinstance(value, str) or value not in options:

@@ -21,19 +21,9 @@ def is_join(description: str) -> bool:
     )
 
 
-def is_rest(name: object) -> bool:
-    """Tell whether an event or a class means rest, as PhysioNet's T0 does."""
-    return str(name).lower() in ("rest", "t0")
-
-
 def is_event(description: str) -> bool:
     """Tell an annotation of the experiment from one about the data's quality."""
     return not (description.lower().startswith("bad") or is_join(description))
-
-
-def is_task(description: str) -> bool:
-    """Tell whether an annotation is an event other than rest."""
-    return is_event(description) and not is_rest(description)
 
 
 def annotated_spans(raw: BaseRaw) -> list[tuple[int, int, str]]:

@@ -3,13 +3,13 @@
 import json
 import textwrap
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import matplotlib
 
 import mne_motorimagery as mi
 
-from ..io._paths import written_whole
 from ._console import one_line, print_table, tell
 from ._files import reading_options
 
@@ -27,21 +27,18 @@ def demo(args: Namespace) -> None:
 
 def _run(args: Namespace, recordings: Any, options: dict[str, Any]) -> None:
     matplotlib.use("agg")
-    options |= {
-        name: getattr(args, name) for name in ("tmin", "tmax", "methods", "eog")
-    }
+    options |= {n: getattr(args, n) for n in ("tmin", "tmax", "methods", "eog")}
     study = mi.evaluate(recordings, detectors=True, **options)
     tell("Drawing the report")
-    report = study.report()
-    with written_whole(args.out) as draft:
+    report, write = study.report(), partial(mi.atomic_write, overwrite=args.overwrite)
+    with write(args.out) as draft:
         report.save(draft, open_browser=False)
     if args.json:
-        with written_whole(args.json) as draft:
-            draft.write_text(
-                json.dumps(study.to_dict(), indent=2, allow_nan=False) + "\n"
-            )
+        with write(args.json) as draft:
+            text = json.dumps(study.to_dict(), indent=2, allow_nan=False)
+            draft.write_text(text + "\n")
     if args.csv:
-        with written_whole(args.csv) as draft:
+        with write(args.csv) as draft:
             study.scores.to_csv(draft, index=False)
     for part in study.outline():
         if isinstance(part, str):

@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..study._names import built_in
+from ._console import tell
 from ._files import check_files
 
 
@@ -15,9 +15,7 @@ def check_arguments(args: Namespace) -> None:
     if getattr(args, "events", None):
         args.events = _parse_pairs("--events", args.events, "EVENT or EVENT=CLASS")
     if getattr(args, "sfreq", None) is not None and args.sfreq < 1:
-        raise ValueError(
-            f"--sfreq {args.sfreq:g} cannot be used. Give hertz, 1 or more."
-        )
+        raise ValueError(f"--sfreq {args.sfreq:g} cannot be used. Give 1 Hz or more.")
     if (getattr(args, "false_alarms", None) or 0) < 0:
         raise ValueError("--false-alarms is a rate a minute, so it cannot be negative.")
     if args.command in ("analyze", "demo"):
@@ -32,18 +30,12 @@ def check_arguments(args: Namespace) -> None:
 
 def _check_analysis(args: Namespace) -> None:
     if not args.tmin < args.tmax:
-        raise ValueError(
-            f"--tmin {args.tmin:g} is not before --tmax {args.tmax:g}. Swap them."
-        )
+        raise ValueError(f"--tmin {args.tmin:g} is not before --tmax. Swap them.")
     if args.out.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"--out {args.out} is not a web page. End its name in .html.")
     outputs = [path for path in (args.out, args.json, args.csv) if path]
-    for name in args.methods or ():
-        built_in(name)
     if getattr(args, "n_jobs", None) == 0:
-        raise ValueError(
-            "--n-jobs 0 has no meaning. Give a count, or -1 for all cores."
-        )
+        raise ValueError("--n-jobs 0 has no meaning. Give a count, or -1 for all.")
     check_files(getattr(args, "files", []), outputs, args.overwrite)
 
 
@@ -52,7 +44,7 @@ def _check_detection(args: Namespace) -> None:
         raise ValueError("The EMD rule has no threshold. Drop --rest and --threshold.")
     if args.model and (args.rest or args.method not in (None, "commands")):
         raise ValueError(
-            "A model has its own method and threshold. Drop --method and --rest."
+            "A model has its own method and threshold. Drop --method, --rest."
         )
     args.method = args.method or ("commands" if args.model else "imagery")
     if getattr(args, "probabilities", None) and args.method != "commands":
@@ -60,6 +52,10 @@ def _check_detection(args: Namespace) -> None:
     if args.command == "stream":
         if (args.name is None) == (args.replay is None):
             raise ValueError("Give either the NAME of an LSL stream or --replay FILE.")
+        if args.replay and args.timeout is not None:
+            tell("warning: --timeout does nothing in a replay.")
+        if args.name and (args.realtime or (args.stream_name and not args.rest)):
+            tell("warning: --realtime and --stream-name are for files, not for LSL.")
         check_files([path for path in (args.replay, args.rest, args.model) if path])
         return
     args.out = args.out or Path(f"{args.file.stem}-annot.fif")

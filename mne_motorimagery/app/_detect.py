@@ -7,7 +7,6 @@ import mne
 
 import mne_motorimagery as mi
 
-from ..io._paths import written_whole
 from ._console import one_line, tell
 from ._files import read_continuous
 
@@ -22,18 +21,13 @@ def make_detector(args: Namespace, causal: bool) -> Any:
     if args.method == "emd":
         tell("warning: on public data the published EMD rule is at chance.")
         return mi.EMDImageryDetector(causal=causal)
-    if args.model:
-        saved = mi.read_decoder(args.model)
-        if args.threshold is not None:
-            saved.threshold_ = args.threshold
-        return saved
     kind = mi.CommandDecoder if args.method == "commands" else mi.ImageryDetector
-    detector = kind(
-        false_alarm_rate=1.0 if args.false_alarms is None else args.false_alarms
-    )
+    detector = mi.read_decoder(args.model) if args.model else kind()
     if args.threshold is not None:
         detector.set_params(threshold=args.threshold)
     if args.rest:
+        rate = 1.0 if args.false_alarms is None else args.false_alarms
+        detector.set_params(false_alarm_rate=rate)
         detector.fit(read_continuous(args.rest, args), [])
         tell(f"Threshold from {args.rest}: {detector.threshold_:.2f}")
     return detector
@@ -47,12 +41,11 @@ def detect(args: Namespace) -> None:
         # MNE drops a whole-second date from text, so count from the first sample.
         onsets = episodes.onset - raw.first_time
         episodes = mne.Annotations(onsets, episodes.duration, episodes.description)
-    with written_whole(out) as draft:
+    with mi.atomic_write(out, overwrite=args.overwrite) as draft:
         episodes.save(draft)
     share = episodes.duration.sum() * raw.info["sfreq"] / raw.n_times
     found = f"{len(episodes)} episodes"
     if args.method == "commands" and len(episodes):
-        found += (
-            f" ({', '.join(f'{name}: {n}' for name, n in episodes.count().items())})"
-        )
+        counts = [f"{name}: {count}" for name, count in episodes.count().items()]
+        found += f" ({', '.join(counts)})"
     print(one_line(f"{found}, {share:.0%} of the time: {out}"))

@@ -9,8 +9,6 @@ import mne
 
 import mne_motorimagery as mi
 
-from ..io._paths import check_writable, shown
-
 
 def check_files(
     inputs: Sequence[Path], outputs: Sequence[Path] = (), overwrite: bool = False
@@ -18,13 +16,18 @@ def check_files(
     """Refuse, before any slow import or work, what cannot be read or written."""
     for path in inputs:
         if not path.exists():
-            raise ValueError(f"{shown(path)}: no such file.")
+            raise ValueError(f"{path}: no such file.")
     taken = {path.resolve() for path in inputs}
     for path in outputs:
         if path.resolve() in taken:
             raise ValueError(f"{path} is also an input or another output. Rename it.")
         taken.add(path.resolve())
-        check_writable(path, overwrite, "--overwrite")
+        try:
+            mi.atomic_write(path, overwrite=overwrite)
+        except FileExistsError:
+            raise ValueError(
+                f"{path} exists. Use --overwrite, or another name."
+            ) from None
 
 
 def reading_options(args: Namespace) -> dict[str, Any]:
@@ -38,7 +41,7 @@ def read_continuous(path: Path, args: Namespace) -> "mne.io.BaseRaw":
     data = mi.read_recording(path, **reading_options(args))
     if not isinstance(data, mne.io.BaseRaw):
         raise ValueError(
-            f"{shown(path)} holds epochs, and {args.command} needs a continuous "
+            f"{path} holds epochs, and {args.command} needs a continuous "
             "recording. Give the file that they were cut from."
         )
     return data

@@ -7,8 +7,9 @@ from typing import TypeVar
 import mne
 import numpy as np
 
+from .._inputs.electrodes import electrode_names, template, template_positions
 from .._inputs.params import warn
-from ._names import electrode_names, template, template_positions, type_from_name
+from ._types import type_from_name
 
 Inst = TypeVar("Inst", mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked, mne.Info)
 

@@ -5,9 +5,9 @@ from functools import cache
 import mne
 import numpy as np
 
+from .._inputs.electrodes import electrode_names, template_positions
 from ..dsp._common import Array
 from ._montage import has_position
-from ._names import electrode_names, template_positions
 
 # The middle of a typical head, in metres in MNE's head frame.
 _CENTRE = np.array([0.0, 0.01, 0.04])

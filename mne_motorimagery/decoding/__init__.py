@@ -1,1 +1,1 @@
-"""Classifiers, labels and statistics."""
+"""Classifiers of trials, populations and statistics."""

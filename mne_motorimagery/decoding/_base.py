@@ -5,18 +5,22 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 
+from .._inputs.conditions import encode_labels, event_codes, events_of_labels
 from .._inputs.docs import fill_doc
 from .._inputs.estimator import TrialEstimator, refitting
+from .._inputs.labels import HANDS, Meanings, find_label, meanings_of
 from .._inputs.signals import Data, Signals
 from ..dsp._common import Array
-from ._labels import encode_labels
 
 
 class TrialClassifier(ClassifierMixin, TrialEstimator):
     """A classifier of trials whose ``_logits`` has a column for every class."""
 
     classes_: Array
+    # Classifiers that were pickled without this know only their labels' names.
+    _meanings: Meanings | None = None
 
     @fill_doc
     def fit(self, X: Data, y: Any = None, sample_weight: Any = None) -> Self:
@@ -37,7 +41,8 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
             The fitted classifier. If fitting fails, it is left as it was.
         """
         with refitting(self) as twin:
-            signals = twin._open_first(X)
+            signals = twin._open_first(X, y)
+            twin._meanings = twin._read_labels(signals, y)
             if sample_weight is not None:
                 y = _weigh(signals, y, sample_weight, self)
             twin._fit(signals, y)
@@ -90,6 +95,53 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
         best = np.argmax(self._logits(self._open(X)), axis=1)
         return self.classes_[best]
 
+    @fill_doc
+    def score(self, X: Data, y: Any, sample_weight: Any = None) -> float:
+        """Give the share of the trials that are classified correctly.
+
+        Parameters
+        ----------
+        %(X)s
+        y : array-like of shape (n_trials,)
+            The true classes. They may be spelt otherwise than in ``fit``, if their own
+            names or their events' names tell which is which.
+        sample_weight : array-like of shape (n_trials,) | None
+            How much each trial counts.
+
+        Returns
+        -------
+        float
+            The accuracy, from 0 to 1.
+        """
+        signals = self._open(X)
+        classes, best = self.classes_.tolist(), self._logits(signals).argmax(axis=1)
+        labels = np.asarray(y).ravel().tolist()
+        same = {label: label for label in labels}
+        # Names overrule a known label only if it is a code, and so not shuffled.
+        if {*same} - {*classes} or labels == event_codes(signals.epochs):
+            meanings = self._meanings_of(events_of_labels(signals.epochs, labels))
+            same = {
+                k: find_label(k, meanings[k], self._fitted_meanings()) for k in same
+            }
+        if all(label is None for label in same.values()):
+            raise ValueError(
+                f"The labels are {[*same]}, but the classes are {classes}. Spell them "
+                "alike."
+            )
+        truth = [[*classes, None].index(same[k]) for k in labels]
+        return float(accuracy_score(truth, best, sample_weight=sample_weight))
+
+    def _fitted_meanings(self) -> Meanings:
+        no_events = dict.fromkeys(self.classes_.tolist(), ())
+        return self._meanings or self._meanings_of(no_events)
+
+    def _meanings_of(self, events: dict[Any, Any]) -> Meanings:
+        return meanings_of(events, HANDS)
+
+    def _read_labels(self, signals: Signals, y: Any) -> Meanings:
+        encode_labels(y, signals.n_trials, self)
+        return self._meanings_of(events_of_labels(signals.epochs, y))
+
     def _logits(self, signals: Signals) -> Array:
         raise NotImplementedError
 
@@ -97,22 +149,21 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
 def _weigh(signals: Signals, y: Any, sample_weight: Any, owner: object) -> Any:
     """Put the weights on the trials, drop those of weight 0, and return the labels."""
     weights = np.asarray(sample_weight, float)
-    if (
-        weights.shape != (signals.n_trials,)
-        or not (np.isfinite(weights) & (weights >= 0)).all()
-    ):
+    is_usable = (np.isfinite(weights) & (weights >= 0)).all()
+    if weights.shape != (signals.n_trials,) or not is_usable:
         raise ValueError(
             f"sample_weight has shape {weights.shape}. Give each of the "
             f"{signals.n_trials} trials a weight of 0 or more."
         )
     if not (kept := weights > 0).any():
-        raise ValueError(
-            "Every sample weight is zero. Give some trials a weight above 0."
-        )
+        raise ValueError("Every sample weight is zero. Give some trials more.")
     if y is not None:
         classes, codes = encode_labels(y, signals.n_trials, owner)
         y = classes[codes[kept]]
     if not kept.all():
         signals.array, signals.n_trials = signals.array[kept], int(kept.sum())
+        ends = np.cumsum([len(part) for part in signals.epochs], dtype=int)
+        parts = zip(signals.epochs, np.split(kept, ends), strict=False)
+        signals.epochs = [part[own] for part, own in parts if own.any()]
     signals.weights = weights[kept] / weights[kept].mean()
     return y

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._inputs.picks import match_names
-from ..channels._names import bipolar_pair
+from .._inputs.electrodes import bipolar_pair
+from .._inputs.picks import find_channels, match_names
 from ..channels._regions import region_of
 from ..channels._sites import electrode_sites, site_directions
 from ..dsp._common import Array
@@ -94,12 +94,10 @@ def thinned(cap: Cap, most: int) -> Cap:
 
 
 def find_again(names: list[str], leads: list[Lead], info: mne.Info) -> list[int]:
-    """Find fitted channels by name or, if they are spelt otherwise, by electrode."""
-    own = leads_of(info)
+    """Find fitted channels as every estimator does or, if numbered, by position."""
+    own, found = leads_of(info), find_channels(names, info.ch_names)
     names = [
-        info.ch_names[own.index(lead)]
-        if name not in info.ch_names and lead in own
-        else name
+        info.ch_names[own.index(lead)] if name not in found and lead in own else name
         for name, lead in zip(names, leads, strict=True)
     ]
     return match_names(names, info.ch_names)
@@ -150,13 +148,11 @@ def _angles(site: str, others: list[str]) -> Array:
 
 def _middle(lead: Lead) -> str:
     """Return the site nearest to the middle of a lead."""
+    if len(lead) == 1:
+        return lead[0]
     directions = site_directions()
     middle = sum(directions[site] for site in lead)
-    return (
-        lead[0]
-        if len(lead) == 1
-        else max(directions, key=lambda s: directions[s] @ middle)
-    )
+    return max(directions, key=lambda site: directions[site] @ middle)
 
 
 def _are_covered(lead: Lead, known: list[str]) -> bool:

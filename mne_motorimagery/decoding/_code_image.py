@@ -6,21 +6,23 @@ import mne
 import numpy as np
 from scipy.special import softmax
 
+from .._inputs.conditions import encode_labels
 from .._inputs.docs import fill_doc
-from .._inputs.estimator import fit_on_picks, transform_picks
+from .._inputs.estimator import arguments
+from .._inputs.nesting import fit_on_picks, transform_picks
 from .._inputs.params import check_count, check_number
 from .._inputs.picks import Picks
 from .._inputs.signals import Signals
 from ..dsp._common import Array
 from ..features._code_images import MultisetCodeImage
 from ._base import TrialClassifier
-from ._labels import encode_labels
 
 # The ridge penalty for each trial: one round then takes a small step for any n.
 _PENALTY = 10.0
 
 
 @fill_doc
+@arguments
 class CodeImageClassifier(TrialClassifier):
     """One linear model a channel on its code counts, combined by boosting.
 
@@ -58,30 +60,20 @@ class CodeImageClassifier(TrialClassifier):
     >>> import mne
     >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=10)
-    >>> epochs = mne.Epochs(
-    ...     raw, tmin=0.5, tmax=3.5, baseline=None, preload=True, verbose=False
-    ... )
+    >>> epochs = mne.Epochs(raw, None, None, 0.5, 3.5, None, preload=True, verbose=False)
     >>> model = mi.CodeImageClassifier().fit(epochs, epochs.events[:, 2])
     >>> model.predict_proba(epochs[:2]).shape, model.channel_weights_.shape
     ((2, 3), (19,))
     """
 
-    def __init__(
-        self,
-        *,
-        image: MultisetCodeImage | None = None,
-        n_rounds: int = 200,
-        learning_rate: float = 0.5,
-        sfreq: float | None = None,
-        info: mne.Info | None = None,
-        picks: Picks = None,
-    ) -> None:
-        self.image = image
-        self.n_rounds = n_rounds
-        self.learning_rate = learning_rate
-        self.sfreq = sfreq
-        self.info = info
-        self.picks = picks
+    image: MultisetCodeImage | None = None
+    n_rounds: int = 200
+    learning_rate: float = 0.5
+    sfreq: float | None = None
+    info: mne.Info | None = None
+    picks: Picks = None
+
+    _fit_only = "image", "n_rounds", "learning_rate", "picks"
 
     def _fit(self, signals: Signals, y: Any) -> None:
         check_count("n_rounds", self.n_rounds, 1, 100_000)

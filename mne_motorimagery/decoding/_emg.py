@@ -201,13 +201,8 @@ def _reference_samples(
 ) -> list[int]:
     """Return the event samples of up to ``count`` quiet trials that do not overlap."""
     length, clear = window[1] - window[0], round(_CLEARANCE * (signals.sfreq or 0))
-    near = (
-        (
-            max(0, start + min(window[0], 0) - clear),
-            max(stop, start + window[1]) + clear,
-        )
-        for start, stop in bursts
-    )
+    before = clear - min(window[0], 0)
+    near = ((max(0, a - before), max(b, a + window[1]) + clear) for a, b in bursts)
     quiet: Array = ~to_mask(near, signals.n_times)
     candidates = [
         origin + at - window[0]

@@ -10,14 +10,15 @@ from scipy.linalg import solve_triangular
 from scipy.signal import periodogram
 from sklearn.linear_model import LogisticRegression
 
+from .._inputs.conditions import encode_labels
 from .._inputs.docs import fill_doc
+from .._inputs.estimator import arguments
 from .._inputs.params import Bands, check_bands, check_number, check_option
 from .._inputs.picks import Picks
 from .._inputs.signals import Signals
 from ..dsp import covariance, dfa, morlet
 from ..dsp._common import BLOCK_SIZE, Array, Band, slices
 from ._base import TrialClassifier
-from ._labels import encode_labels
 
 # Each default band's edges in hertz, and its share of the features' variance.
 _BANDS = {
@@ -49,6 +50,7 @@ class _Block(NamedTuple):
 
 
 @fill_doc
+@arguments
 class MotorImageryClassifier(TrialClassifier):
     """Classify trials from covariances, band power and DFA, with nothing to tune.
 
@@ -87,9 +89,8 @@ class MotorImageryClassifier(TrialClassifier):
     >>> import mne
     >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=40, effect=0.6)
-    >>> epochs = mne.Epochs(
-    ...     raw, None, ["left", "right"], 0.5, 3.5, None, preload=True, verbose=False
-    ... )
+    >>> cut = dict(tmin=0.5, tmax=3.5, baseline=None, preload=True, verbose=False)
+    >>> epochs = mne.Epochs(raw, event_id=["left", "right"], **cut)
     >>> y = epochs.events[:, 2]
     >>> model = mi.MotorImageryClassifier().fit(epochs[:30], y[:30])
     >>> model.predict_proba(epochs[30:]).shape
@@ -98,20 +99,13 @@ class MotorImageryClassifier(TrialClassifier):
     True
     """
 
-    def __init__(
-        self,
-        *,
-        bands: Bands | None = None,
-        features: Sequence[str] = ("covariance", "power", "dfa"),
-        sfreq: float | None = None,
-        info: mne.Info | None = None,
-        picks: Picks = None,
-    ) -> None:
-        self.bands = bands
-        self.features = features
-        self.sfreq = sfreq
-        self.info = info
-        self.picks = picks
+    bands: Bands | None = None
+    features: Sequence[str] = ("covariance", "power", "dfa")
+    sfreq: float | None = None
+    info: mne.Info | None = None
+    picks: Picks = None
+
+    _fit_only = "bands", "features", "picks"
 
     def _fit(self, signals: Signals, y: Any) -> None:
         self.families_ = list(dict.fromkeys(np.atleast_1d(self.features).tolist()))
@@ -133,11 +127,9 @@ class MotorImageryClassifier(TrialClassifier):
         design = np.empty((len(x), blocks[-1].columns.stop), "f4" if large else "f8")
         parts = slices(len(x), x[0].size, 2 * BLOCK_SIZE)
         spectra = [self._spectrum(self._projected(x[part])) for part in parts]
-        self.whiteners_ = []
+        self.whiteners_, rank = [], self.basis_.shape[1]
         for k, band in enumerate(self.bands_.values()):
-            matrices = np.empty(
-                (len(x), *[self.basis_.shape[1]] * 2), "c8" if large else "c16"
-            )
+            matrices = np.empty((len(x), rank, rank), "c8" if large else "c16")
             for part, (spectrum, freqs) in zip(parts, spectra, strict=True):
                 matrices[part] = covariance.band_covariances(spectrum, freqs, band)
             self.whiteners_.append(_whitener(matrices))
@@ -151,9 +143,7 @@ class MotorImageryClassifier(TrialClassifier):
         for family, _, columns in blocks:
             values = design[:, columns].reshape(len(x), len(self.ch_names_), -1)
             self.centres_.append(values.mean(axis=0, dtype=float))
-            squares = sum(
-                np.sum((values[p] - self.centres_[-1]) ** 2, axis=0) for p in parts
-            )
+            squares = sum(((values[p] - self.centres_[-1]) ** 2).sum(0) for p in parts)
             self.spreads_.append(_spread(family, np.divide(squares, len(x))))
         for part in parts:
             self._scale(design[part])
@@ -192,17 +182,11 @@ class MotorImageryClassifier(TrialClassifier):
             self.band_weights_ = np.ones(len(self.bands_)) / len(self.bands_)
             return
         check_number("The sampling rate", self.sfreq_, 32)
-        bands = {
-            n: band for n, (band, _) in _BANDS.items() if band[1] < self.sfreq_ / 2
-        }
+        bands = {n: b for n, (b, _) in _BANDS.items() if b[1] < self.sfreq_ / 2}
         freqs, power = periodogram(x, self.sfreq_, "hann")
         power = power.mean(axis=(0, 1))
-        density = np.array(
-            [
-                np.median(power[(freqs >= lo) & (freqs <= hi)])
-                for lo, hi in bands.values()
-            ]
-        )
+        masks = [(freqs >= low) & (freqs <= high) for low, high in bands.values()]
+        density = np.array([np.median(power[mask]) for mask in masks])
         # Whitening would blow up what little a filter has left of a band.
         alive = density >= 0.02 * np.median(density)
         self.bands_ = {n: bands[n] for n, ok in zip(bands, alive, strict=True) if ok}
@@ -242,22 +226,17 @@ class MotorImageryClassifier(TrialClassifier):
             for block, power in zip(blocks, powers, strict=True):
                 design[:, block.columns] = np.log(np.maximum(power, 1e-12))
         if "dfa" in self.families_:
-            rows = (to_sensors[self.band_weights_.argmax()] @ x).reshape(
-                -1, x.shape[-1]
-            )
-            slopes = dfa.exponent(
-                dfa.fluctuations([rows], self.scales_, 1), self.scales_
-            )
+            white = to_sensors[self.band_weights_.argmax()] @ x
+            curves = dfa.fluctuations([white.reshape(-1, x.shape[-1])], self.scales_, 1)
+            slopes = dfa.exponent(curves, self.scales_)
             design[:, -len(self.ch_names_) :] = slopes.reshape(len(x), -1)
 
     def _scale(self, design: Array) -> None:
         """Scale each block to its share, then each trial to unit length, in place."""
-        for (family, band, columns), centre, spread in zip(
-            self._layout(), self.centres_, self.spreads_, strict=True
-        ):
-            share = _FAMILIES[family] * (
-                1 if band is None else self.band_weights_[band]
-            )
+        blocks = zip(self._layout(), self.centres_, self.spreads_, strict=True)
+        for (family, band, columns), centre, spread in blocks:
+            band_weight = 1 if band is None else self.band_weights_[band]
+            share = _FAMILIES[family] * band_weight
             design[:, columns] -= centre.ravel()
             design[:, columns] *= np.sqrt(share) / spread.ravel()
         design /= np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-9)
@@ -321,13 +300,11 @@ def _whitener(matrices: Array) -> Array:
     if not (alive := level > 0).any():
         return np.eye(size)
     # Every trial counts alike, however strong it is.
-    shape = (
-        np.einsum("n,nij->ij", alive / np.where(alive, level, 1), real) / alive.sum()
-    )
+    shape = np.einsum("n,nij->ij", alive / np.where(alive, level, 1), real)
+    shape /= alive.sum()
     white = invsqrtm(shape + _LOADING_PER_CHANNEL * size * np.eye(size))
-    return white / np.sqrt(
-        np.median(np.einsum("ij,nji->n", white @ white, real)[alive]) / size
-    )
+    powers = np.einsum("ij,nji->n", white @ white, real)[alive]
+    return white / np.sqrt(np.median(powers) / size)
 
 
 def _dfa_scales(n_times: int, sfreq: float) -> Array:

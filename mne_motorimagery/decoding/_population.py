@@ -1,16 +1,17 @@
 """What other people's imagery looks like."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import mne
 import numpy as np
 
+from .._inputs.conditions import event_names
+from .._inputs.docs import fill_doc
+from .._inputs.labels import LabelsLike, read_labels
 from .._inputs.params import check_number
 from .._inputs.picks import resolve_picks
 from .._inputs.signals import Signals
@@ -23,8 +24,6 @@ from . import _cap
 LOWEST_RATE = 64
 SHORTEST_SECONDS = 0.5
 _SHIPPED = Path(__file__).with_name("physionet.npz")
-_LATEST: WeakKeyDictionary[Any, tuple[Any, Array]] = WeakKeyDictionary()
-_SIDES = {"left": "right", "right": "left"}
 
 
 class Population:
@@ -70,6 +69,16 @@ class Population:
             f"classes {self.classes}>"
         )
 
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Population)
+            and _header(self) == _header(other)
+            and np.array_equal(self._means, other._means)
+        )
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.people))
+
     def without(self, *people: str) -> "Population":
         """Leave people out, as is needed before scoring one of them.
 
@@ -89,24 +98,40 @@ class Population:
         kept = [k for k, name in enumerate(self.people) if name not in people]
         if not kept:
             raise ValueError("That would leave nobody in the population.")
-        names = [self.people[k] for k in kept]
-        return Population(
-            names, self.classes, self.ch_names, self._means[kept], self.credit
-        )
+        names, means = [self.people[k] for k in kept], self._means[kept]
+        return Population(names, self.classes, self.ch_names, means, self.credit)
 
+    @fill_doc
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the population to a file, which :func:`read_population` reads.
 
         Parameters
         ----------
-        path : path-like
-            The file, by custom ending in ``.npz``.
-        overwrite : bool
-            Whether to replace an existing file.
+        %(save)s
         """
-        names = "people", "classes", "ch_names", "credit"
-        header = {name: getattr(self, name) for name in names}
-        write_archive(path, "population", header, {"means": self._means}, overwrite)
+        write_archive(path, "population", *pack_population(self), overwrite)
+
+
+def _header(population: Population) -> dict[str, Any]:
+    names = "people", "classes", "ch_names", "credit"
+    return {name: getattr(population, name) for name in names}
+
+
+def pack_population(population: Population) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return the header and the arrays that a file holds of a population."""
+    return _header(population), {"means": population._means}
+
+
+def unpack_population(header: dict[str, Any], means: Array) -> Population:
+    """Rebuild a population from a file's contents, which must hold together."""
+    people, classes, names = (
+        [str(name) for name in header[key]] for key in ("people", "classes", "ch_names")
+    )
+    n_entries = len(names) * (len(names) + 1) // 2
+    shape = len(people), len(classes), len(alignment.BANDS), n_entries
+    if means.shape != shape or not all(shape) or {*names} - {*site_directions()}:
+        raise ValueError("The header does not describe the arrays.")
+    return Population(people, classes, names, means, str(header["credit"]))
 
 
 def read_population(path: str | os.PathLike[str] | None = None) -> Population:
@@ -131,31 +156,15 @@ def read_population(path: str | os.PathLike[str] | None = None) -> Population:
     >>> mi.read_population().people[:3]
     ['S001', 'S002', 'S003']
     """
-    with opened_archive(_SHIPPED if path is None else path, "population") as (
-        header,
-        arrays,
-    ):
-        people, classes, names = (
-            [str(name) for name in header[key]]
-            for key in ("people", "classes", "ch_names")
-        )
-        n_entries = len(names) * (len(names) + 1) // 2
-        shape = len(people), len(classes), len(alignment.BANDS), n_entries
-        if (
-            arrays["means"].shape != shape
-            or not all(shape)
-            or {*names} - {*site_directions()}
-        ):
-            raise ValueError("The header does not describe the arrays.")
-        return Population(
-            people, classes, names, arrays["means"], str(header["credit"])
-        )
+    path = _SHIPPED if path is None else path
+    with opened_archive(path, "population") as (header, arrays):
+        return unpack_population(header, arrays["means"])
 
 
 def fit_population(
     people: Sequence[mne.BaseEpochs] | Mapping[str, mne.BaseEpochs],
     *,
-    labels: Mapping[str, str] | None = None,
+    labels: LabelsLike = None,
     credit: str = "",
 ) -> Population:
     """Make a population from your own cohort, for :class:`PretrainedClassifier`.
@@ -169,9 +178,9 @@ def fit_population(
     people : list of Epochs | dict
         One person's trials in each item; a dict gives their names. Lazy Epochs are
         loaded one person at a time.
-    labels : dict | None
+    labels : dict | list of str | None
         Maps event names to classes, such as ``{"T1": "left", "T2": "right"}``. Other
-        events are left out. By default every event name is a class.
+        events are left out. By default every event name is a class. See :ref:`labels`.
     credit : str
         Where the recordings came from, to be kept with the population.
 
@@ -190,12 +199,9 @@ def fit_population(
     <Population | 3 people, 19 channels, classes ['left', 'rest', 'right']>
     """
     if isinstance(people, mne.BaseEpochs):
-        raise TypeError(
-            "Give a list with one Epochs for each person, such as [epochs]."
-        )
-    named = dict(
-        people.items() if isinstance(people, Mapping) else enumerate(people, 1)
-    )
+        raise TypeError("Give a list with one Epochs for each person, as [epochs].")
+    pairs = people.items() if isinstance(people, Mapping) else enumerate(people, 1)
+    named = dict(pairs)
     if not named or not all(isinstance(e, mne.BaseEpochs) for e in named.values()):
         raise TypeError("Give one Epochs for each person, in a list or a dict.")
     channels = [_electrodes(epochs.info) for epochs in named.values()]
@@ -206,13 +212,20 @@ def fit_population(
             "channels by their sites, a bipolar one by its middle, or leave out a "
             "person whose cap differs."
         )
-    if labels is None:
-        labels = {name: name for epochs in named.values() for name in epochs.event_id}
-    classes = sorted({str(name) for name in labels.values()})
+    events = event_names(*named.values())
+    given = [*dict.fromkeys(events)] if labels is None else labels
+    read = read_labels(given, events, strict=False)
+    # A population goes by names, so a number gives way to what it means.
+    spelt = {
+        label: str(label) if isinstance(label, str) or len(own) != 1 else own[0]
+        for label, own in read.meanings.items()
+    }
+    of_event = {event: spelt[label] for event, label in read.of_event.items()}
+    classes = sorted({*of_event.values()})
     if len(classes) < 2:
         raise ValueError(f"Got the class(es) {classes}. Give at least two.")
     means = [
-        _class_means(str(name), epochs, [own[site] for site in sites], labels, classes)
+        _class_means(str(name), epochs, [own[site] for site in sites], of_event)
         for (name, epochs), own in zip(named.items(), channels, strict=True)
     ]
     return Population([*map(str, named)], classes, sites, np.array(means), credit)
@@ -232,12 +245,6 @@ def as_population(population: Any) -> Population:
     )
 
 
-def plain_class(name: object) -> str:
-    """Return ``left`` for ``Left_Hand``, and likewise; other names stay as they are."""
-    match = re.fullmatch(r"(?i)(left|right|rest)([ _/-]?(hand|fist))?", str(name))
-    return match[1].lower() if match else str(name)
-
-
 def mean_covariances(population: Population) -> Array:
     """Return people x classes x bands x channels x channels."""
     size = len(population.ch_names)
@@ -245,55 +252,6 @@ def mean_covariances(population: Population) -> Array:
     means = np.zeros((*population._means.shape[:3], size, size))
     means[..., rows, columns] = means[..., columns, rows] = population._means
     return means
-
-
-def person_patterns(
-    population: Population,
-    leads: list[_cap.Lead],
-    groups: list[list[str]],
-    averaged: bool,
-) -> Array:
-    """Return people x groups x bands x features, as this cap would have seen them.
-
-    A group is the population's classes that count as one.
-    """
-    key = leads, groups, bool(averaged)
-    # Cross-validation asks for the same again and again.
-    latest = _LATEST.get(population)
-    if latest is None or latest[0] != key:
-        latest = _LATEST[population] = (
-            key,
-            _patterns(population, leads, groups, averaged),
-        )
-    return latest[1].copy()
-
-
-def _patterns(
-    population: Population,
-    leads: list[_cap.Lead],
-    groups: list[list[str]],
-    averaged: bool,
-) -> Array:
-    means = mean_covariances(population)
-    names = [plain_class(name) for name in population.classes]
-    views = []
-    for mirrored in (False, True) if {*_SIDES} <= {*names} else (False,):
-        mixing = _cap.mixing(leads, population.ch_names, mirrored=mirrored)
-        # A class such as "left foot" has no mirror image that is sure to be there.
-        sided = [n for n in names if n not in _SIDES and re.search("(?i)left|right", n)]
-        if mixing is None or (mirrored and sided):
-            continue
-        if averaged:
-            mixing = _cap.average_reference(len(leads)) @ mixing
-        seen = [_SIDES.get(name, name) for name in names] if mirrored else names
-        members = np.array([np.isin(seen, group) / len(group) for group in groups])
-        grouped = np.einsum("gc,pc...->pg...", members, mixing @ means @ mixing.T)
-        views.append([alignment.class_patterns(person) for person in grouped])
-    patterns = np.mean(views, axis=0)
-    # The feet and the tongue have their rhythms elsewhere.
-    if {name for group in groups for name in group} <= {*_SIDES, "rest"}:
-        patterns *= alignment.pair_weights(_cap.nearness_to_hands(leads))
-    return patterns
 
 
 @cache
@@ -308,18 +266,13 @@ def _electrodes(info: mne.Info) -> dict[str, int]:
 
 
 def _class_means(
-    person: str,
-    epochs: mne.BaseEpochs,
-    picks: list[int],
-    labels: Mapping[str, str],
-    classes: list[str],
+    person: str, epochs: mne.BaseEpochs, picks: list[int], labels: Mapping[str, str]
 ) -> Array:
-    signals = Signals(epochs)
+    signals, classes = Signals(epochs), sorted({*labels.values()})
     sfreq = check_number("The sampling rate", signals.sfreq, LOWEST_RATE)
     signals.long_spans(round(SHORTEST_SECONDS * sfreq), "band covariances", "")
     signals.check_values(picks)
-    of_code = {code: labels.get(name) for name, code in epochs.event_id.items()}
-    own = np.array([str(of_code[code]) for code in signals.epochs[0].events[:, 2]])
+    own = np.array([labels.get(name, "") for name in event_names(*signals.epochs)])
     if missing := [name for name in classes if np.sum(own == name) < 2]:
         raise ValueError(
             f"Person {person} has fewer than two trials of {missing}; their events are "

@@ -2,39 +2,36 @@
 
 import copy
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import mne
 import numpy as np
-from scipy.stats import mannwhitneyu
 from sklearn.utils import Tags
 
-from .._inputs.conditions import events_by_code
+from .._inputs import conditions
 from .._inputs.docs import fill_doc
+from .._inputs.estimator import arguments
+from .._inputs.labels import Meanings, counted, meanings_of, stated_classes
+from .._inputs.nesting import steps_in
 from .._inputs.params import check_number, warn
 from .._inputs.picks import Picks
 from .._inputs.signals import Data, Signals
+from .._inputs.spans import is_event
 from ..dsp import alignment, transfer
 from ..dsp._common import Array
 from . import _cap
 from ._base import TrialClassifier
-from ._labels import encode_labels
-from ._population import (
-    LOWEST_RATE,
-    SHORTEST_SECONDS,
-    Population,
-    as_population,
-    person_patterns,
-    plain_class,
-)
+from ._patterns import classes_of, follow_swapped_hands, person_patterns
+from ._population import LOWEST_RATE, SHORTEST_SECONDS, Population, as_population
 
 # To align with, a continuous recording is cut into pieces as long as a usual trial.
 _PIECE_SECONDS = 3.0
-_SWAP_P_VALUE = 0.01
 
 
 @fill_doc
+@arguments
 class PretrainedClassifier(TrialClassifier):
     """Tell left from right imagery in a person who has given few labels, or none.
 
@@ -52,11 +49,9 @@ class PretrainedClassifier(TrialClassifier):
         Two or three of ``"left"``, ``"right"`` and ``"rest"``, or the classes of your
         own population. If your labels are called otherwise, give a dict such as
         ``{"left": 1, "right": 2}``; the predictions are then your labels too. Give two
-        classes the same label to merge them. No dict is needed if the labels are the
-        event codes of Epochs whose events have these names, or count the classes from
-        0.
-    population : Population | path-like | None
-        The people to learn from. By default those that come with the package.
+        classes the same label to merge them. No dict is needed if the Epochs' events
+        have these names, or if the labels count the classes from 0. See :ref:`labels`.
+    %(population)s
     sfreq : float | None
         Sampling rate in hertz, which is only checked against that of the data.
     info : mne.Info | None
@@ -81,9 +76,8 @@ class PretrainedClassifier(TrialClassifier):
     >>> import mne
     >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=40, effect=0.6)
-    >>> epochs = mne.Epochs(
-    ...     raw, None, ["left", "right"], 0.5, 3.5, None, preload=True, verbose=False
-    ... )
+    >>> cut = dict(tmin=0.5, tmax=3.5, baseline=None, preload=True, verbose=False)
+    >>> epochs = mne.Epochs(raw, event_id=["left", "right"], **cut)
     >>> model = mi.PretrainedClassifier().fit(epochs[:30])
     >>> model.classes_.tolist()
     ['left', 'right']
@@ -91,20 +85,13 @@ class PretrainedClassifier(TrialClassifier):
     True
     """
 
-    def __init__(
-        self,
-        *,
-        classes: Sequence[str] | Mapping[str, Any] = ("left", "right"),
-        population: Population | str | os.PathLike[str] | None = None,
-        sfreq: float | None = None,
-        info: mne.Info | None = None,
-        picks: Picks = None,
-    ) -> None:
-        self.classes = classes
-        self.population = population
-        self.sfreq = sfreq
-        self.info = info
-        self.picks = picks
+    classes: Sequence[str] | Mapping[str, Any] = ("left", "right")
+    population: Population | str | os.PathLike[str] | None = None
+    sfreq: float | None = None
+    info: mne.Info | None = None
+    picks: Picks = None
+
+    _fit_only = "classes", "population", "picks"
 
     @fill_doc
     def realign(self, X: Data) -> Self:
@@ -127,89 +114,113 @@ class PretrainedClassifier(TrialClassifier):
         twin = copy.copy(self)
         twin._fitted_amplitude, twin._fitted_treatment = 0.0, None
         signals = twin._open(X)
+        self._warn_of_mix(signals)
         features = self._align(self._covariances(signals, in_pieces=True))
         self._fitted_amplitude, self._fitted_treatment = signals.amplitude(), None
-        self.intercept_ = transfer.balancing_offsets(
-            transfer.scores(features, self.coef_)
-        )
+        self._balance(features)
         return self
 
     def _choose_channels(self, signals: Signals) -> list[int]:
         picks = super()._choose_channels(signals)
         known = as_population(self.population).ch_names
-        cap = _cap.choose_cap(
-            signals.info, picks, known, with_rim=self.picks is not None
-        )
+        with_rim = self.picks is not None
+        cap = _cap.choose_cap(signals.info, picks, known, with_rim=with_rim)
         self.leads_ = cap.leads
         return cap.picks
 
     def _learns_mixtures(self) -> bool:
         return not _cap.is_rereferenced(self.leads_)
 
+    def _stated(self) -> Meanings:
+        """Return the labels that ``classes`` gives, and what each stands for."""
+        self._known = known = classes_of(as_population(self.population))
+        stated = stated_classes(self.classes, known)
+        names, labels = [name for name, _ in stated], [label for _, label in stated]
+        if not {*names} <= {*known} or len({*labels}) < 2:
+            raise ValueError(
+                f"classes={self.classes!r} cannot be used. Give two or more of "
+                f"{known}, or map those to your labels. Others need fit_population."
+            )
+        if len({isinstance(label, str) for label in labels}) > 1:
+            raise ValueError(f"The labels {labels} mix text and numbers. Use one.")
+        groups = conditions.events_by_label(labels, names)
+        return {label: tuple(sorted(own)) for label, own in groups.items()}
+
+    def _meanings_of(self, events: dict[Any, Any]) -> Meanings:
+        # Older pickles lack the population's classes, which their dicts begin with.
+        known = getattr(self, "_known", self.classes)
+        return counted(meanings_of(events, self.classes, known), self.classes)
+
+    def _read_labels(self, signals: Signals, y: Any) -> Meanings:
+        stated = self._stated()
+        meanings = stated if y is None else super()._read_labels(signals, y)
+        events = conditions.events_of_labels(signals.epochs, [] if y is None else y)
+        if sorted(meanings.values()) != sorted({*stated.values()}):
+            named = sorted({name for own in events.values() for name in own})
+            raise ValueError(
+                f"The labels are {sorted(meanings)}"
+                + f", of the events {named}" * bool(named)
+                + f", but classes is {self.classes!r}. Give trials of every class and "
+                "no others, and say which label is which, as in classes={'left': 1, "
+                "'right': 2}. Other classes need fit_population."
+            )
+        by_name = meanings_of(events, self.classes)
+        for label, own in events.items():
+            words = {*re.findall("[a-z]{3,}", " ".join(own).lower())} - {"stimulus"}
+            if words and not by_name[label] and not words & {*meanings[label]}:
+                warn(
+                    f"The label {label} is taken for {meanings[label][0]}, though its "
+                    f"events are called {sorted(own)}. If so, say it in classes."
+                )
+        return meanings
+
     def _fit(self, signals: Signals, y: Any) -> None:
         check_number("The sampling rate", self.sfreq_, LOWEST_RATE)
-        population = as_population(self.population)
-        labels = self._own_labels(population, signals, y)
-        self.classes_ = _sorted_labels(labels)
-        groups = [[n for n in labels if labels[n] == c] for c in self.classes_.tolist()]
+        meanings = self._meanings or {}
+        self.classes_ = np.unique([*meanings])
+        groups = [meanings[label] for label in self.classes_.tolist()]
         matrices = self._covariances(signals, in_pieces=y is None)
         # A few channels may have come on their own average reference.
         is_averaged = abs(matrices.sum()) < 1e-6 * np.einsum("nbii->", matrices)
+        population = as_population(self.population)
         patterns = person_patterns(population, self.leads_, groups, is_averaged)
         self.trust_, self.swapped_ = None, False
         if y is None:
-            features = self._align(
-                matrices, signals.weights if signals.raw is None else None
-            )
-            self.coef_ = transfer.unlabelled_weights(
-                transfer.consensus(patterns), features
-            )
-            self.intercept_ = transfer.balancing_offsets(
-                transfer.scores(features, self.coef_)
-            )
+            self._warn_of_mix(signals)
+            weights = signals.weights if signals.raw is None else None
+            features = self._align(matrices, weights)
+            pattern = transfer.mean_pattern(patterns)
+            self.coef_ = transfer.unlabelled_weights(pattern, features)
+            self._balance(features)
             return
-        codes = self._codes(y, signals.n_trials)
+        codes = conditions.encode_labels(y, signals.n_trials, self)[1]
+        if codes.max() + 1 < len(groups):
+            raise ValueError("A class has no weight. Give some of its trials more.")
         importance = np.ones(len(codes)) if signals.weights is None else signals.weights
         weights = importance / np.bincount(codes, importance)[codes]
         features = self._align(matrices, weights)
         centre = np.average(features, 0, weights)
-        if ["left"] in groups and ["right"] in groups:
-            hands = [groups.index(["left"]), groups.index(["right"])]
-            self.swapped_ = hands_are_swapped(features, codes, patterns, hands)
-            if self.swapped_:
-                patterns[:, hands] = patterns[:, hands[::-1]]
+        self.swapped_ = follow_swapped_hands(patterns, groups, features, codes)
         noise = transfer.trial_noise(features) / importance
-        pattern = transfer.consensus(patterns)
-        learnt = transfer.learn(features - centre, codes, pattern, patterns, noise)
+        learnt = transfer.posterior(features - centre, codes, patterns, noise)
         gain = transfer.calibrating_gain(learnt.held_out, codes, importance)
         self.coef_, self.trust_ = gain * learnt.weights, learnt.trust
-        self.intercept_ = -transfer.scores(centre[np.newaxis], self.coef_)[0]
+        self.intercept_ = -transfer.class_scores(centre[np.newaxis], self.coef_)[0]
 
-    def _own_labels(
-        self, population: Population, signals: Signals, y: Any
-    ) -> dict[str, Any]:
-        """Map each of the population's classes in use to the user's label."""
-        given = self.classes
-        labels = known_classes(given, population)
-        if isinstance(given, Mapping) or y is None:
-            return labels
-        found = encode_labels(y, signals.n_trials, self)[0].tolist()
-        events = events_by_code(signals.epochs)
-        for meanings in ({}, events, dict(enumerate(labels))):
-            names = [plain_class(meanings.get(label, label)) for label in found]
-            if sorted(names) == sorted(labels):
-                return dict(zip(names, found, strict=True))
-        return labels
+    def _balance(self, features: Array) -> None:
+        scores = transfer.class_scores(features, self.coef_)
+        self.intercept_ = transfer.balancing_offsets(scores)
 
-    def _codes(self, y: Any, n_trials: int) -> Array:
-        found, codes = encode_labels(y, n_trials, self)
-        if found.tolist() != self.classes_.tolist():
-            raise ValueError(
-                f"The labels are {found.tolist()}, but the classes are "
-                f"{self.classes_.tolist()}. Give trials of every class and no others, "
-                "and say which label is which, as in classes={'left': 1, 'right': 2}."
+    def _warn_of_mix(self, signals: Signals) -> None:
+        parts = signals.epochs if signals.raw is None else [signals.raw]
+        events = [*filter(is_event, conditions.event_names(*parts))]
+        classes = self._fitted_meanings().values()
+        # Uneven weights are the user's own way to mend the mix.
+        is_even = signals.weights is None or not np.ptp(signals.weights)
+        if is_even and len(events) > 1:
+            conditions.warn_of_lopsided_mix(
+                events, classes, are_trials=bool(signals.epochs)
             )
-        return codes
 
     def _covariances(self, signals: Signals, in_pieces: bool = False) -> Array:
         _warn_of_early_start(signals)
@@ -231,26 +242,27 @@ class PretrainedClassifier(TrialClassifier):
         return np.concatenate(matrices)
 
     def _align(self, matrices: Array, weights: Array | None = None) -> Array:
-        """Learn what is usual, and return these trials' features."""
+        """Learn the reference alignment, and return these trials' features."""
         if len(matrices) < 2:
             raise ValueError(
-                "Got 1 sample, but what is usual for a head takes at least two trials "
-                "to learn, and better twenty. Give more trials, or a continuous Raw."
+                "Got 1 sample, but aligning to a head takes at least two trials, "
+                "and better twenty. Give more trials, or a continuous Raw."
             )
         if np.linalg.matrix_rank(matrices.mean(axis=(0, 1)), rtol=1e-9) < 2:
             raise ValueError(
                 "The channels hold fewer than two independent signals, as C3 and C4 do "
                 "on their own average. Add a channel, or use another reference."
             )
-        usual, tangents = alignment.align(matrices, weights)
-        self.alignment_ = usual._asdict()
-        return alignment.to_features(tangents, usual)
+        reference, tangents = alignment.align(matrices, weights)
+        self.alignment_ = reference._asdict()
+        return alignment.to_features(tangents, reference)
 
     def _logits(self, signals: Signals) -> Array:
-        usual = alignment.Alignment(**self.alignment_)
-        tangents = alignment.to_tangents(self._covariances(signals), usual.whiteners)
-        features = alignment.to_features(tangents, usual)
-        return transfer.scores(features, self.coef_) + self.intercept_
+        reference = alignment.Alignment(**self.alignment_)
+        matrices = self._covariances(signals)
+        tangents = alignment.to_tangents(matrices, reference.whiteners)
+        features = alignment.to_features(tangents, reference)
+        return transfer.class_scores(features, self.coef_) + self.intercept_
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -258,37 +270,13 @@ class PretrainedClassifier(TrialClassifier):
         return tags
 
 
-def known_classes(classes: Any, population: Population) -> dict[str, Any]:
-    """Check a ``classes`` argument, and map the population's names to the labels."""
-    if isinstance(classes, Mapping):
-        labels = {plain_class(name): label for name, label in classes.items()}
-    else:
-        labels = {plain_class(name): name for name in np.atleast_1d(classes).tolist()}
-    known = [plain_class(name) for name in population.classes]
-    if not {*labels} <= {*known} or len({*labels.values()}) < 2:
-        raise ValueError(
-            f"classes={classes!r} cannot be used. Give two or more of {known}, or a "
-            "dict from those to your labels. Other classes need fit_population."
-        )
-    return labels
-
-
-def hands_are_swapped(
-    features: Array, codes: Array, patterns: Array, hands: list[int]
-) -> bool:
-    """Tell, with a warning, whether the labels clearly contradict the population."""
-    told = transfer.scores(features, transfer.consensus(patterns))
-    rightward = told[:, hands[1]] - told[:, hands[0]]
-    left, right = (rightward[codes == hand] for hand in hands)
-    test = mannwhitneyu(right, left, alternative="less")
-    if not test.pvalue < _SWAP_P_VALUE:
-        return False
-    warn(
-        "The labels contradict the population, which scores a ROC-AUC of "
-        f"{test.statistic / len(left) / len(right):.2f} on them. The hands or the "
-        "sides of the cap may be swapped. The labels are followed."
-    )
-    return True
+def tell_meanings(estimator: Any, meanings: Meanings) -> None:
+    """Tell the pretrained steps of an estimator what the labels they will get mean."""
+    pairs = {name: label for label, own in meanings.items() for name in own}
+    is_clear = {*pairs.values()} == {*meanings}
+    for step in steps_in(estimator, PretrainedClassifier):
+        if is_clear and not isinstance(step.classes, Mapping):
+            step.classes = pairs
 
 
 def _warn_of_early_start(signals: Signals) -> None:
@@ -299,11 +287,3 @@ def _warn_of_early_start(signals: Signals) -> None:
                 f"The trials start {-epochs.tmin:g} s before their cue, when there is "
                 "no imagery yet. Crop them, as with epochs.crop(0.5, 3.5)."
             )
-
-
-def _sorted_labels(labels: dict[str, Any]) -> Array:
-    if len({isinstance(label, str) for label in labels.values()}) > 1:
-        raise ValueError(
-            f"The labels {[*labels.values()]} mix text and numbers. Use one."
-        )
-    return np.unique([*labels.values()])

@@ -1,23 +1,27 @@
 """Choosing channels inside a pipeline."""
 
+from dataclasses import field
 from itertools import combinations
 from typing import Any
 
 import mne
 import numpy as np
 
+from .._inputs.conditions import encode_labels
 from .._inputs.docs import fill_doc
-from .._inputs.estimator import FeatureStep, fit_on_picks, gives_table, transform_picks
+from .._inputs.estimator import arguments
+from .._inputs.nesting import fit_on_picks, gives_table, transform_picks
 from .._inputs.params import check_count
 from .._inputs.picks import Picks
 from .._inputs.signals import Signals
+from .._inputs.transformer import FeatureStep
 from ..dsp._common import Array
 from ..features._dfa import DFAExponent
-from ._labels import encode_labels
 from ._statistics import mann_whitney
 
 
 @fill_doc
+@arguments
 class ChannelSelector(FeatureStep):
     """Compute a feature, and keep it for the channels that best separate the classes.
 
@@ -53,20 +57,13 @@ class ChannelSelector(FeatureStep):
     ['ch2']
     """
 
-    def __init__(
-        self,
-        feature: Any = None,
-        *,
-        n_channels: int = 4,
-        sfreq: float | None = None,
-        info: mne.Info | None = None,
-        picks: Picks = None,
-    ) -> None:
-        self.feature = feature
-        self.n_channels = n_channels
-        self.sfreq = sfreq
-        self.info = info
-        self.picks = picks
+    feature: Any = field(default=None, kw_only=False)
+    n_channels: int = 4
+    sfreq: float | None = None
+    info: mne.Info | None = None
+    picks: Picks = None
+
+    _fit_only = "feature", "n_channels", "picks"
 
     def _fit(self, signals: Signals, y: Any) -> None:
         self._fit_transform(signals, y)

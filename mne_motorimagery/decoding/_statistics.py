@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import stats
 from sklearn.base import clone
 
-from .._inputs.conditions import events_by_code, pool_conditions
+from .._inputs.conditions import conditions_in, pool_conditions
 from .._inputs.estimator import TrialEstimator
+from .._inputs.nesting import steps_in
 from .._inputs.params import check_number, check_option, warn
 from .._inputs.picks import shared_names
 from .._inputs.signals import Data, Signals
@@ -81,13 +82,11 @@ def compare_conditions(
     check_number("alpha", alpha, 0, 1, open=True)
     if people is True:
         trials, labels, people = _pool_people(conditions)
-        order = [*dict.fromkeys(events_by_code(trials).values())]
-        order = [name for name in order if name in labels]
+        order = conditions_in(trials)
     else:
         trials, labels, order = pool_conditions(conditions, y)
-        people = _people_of_trials(
-            None if people is False else people, trials, len(labels)
-        )
+        people = None if people is False else people
+        people = _people_of_trials(people, trials, len(labels))
     if len(order) < 2:
         raise ValueError(f"Got the condition(s) {order}. Give at least two.")
     step = clone(feature)
@@ -113,11 +112,9 @@ def compare_conditions(
                     f"With {len(a)} people p cannot be below {least:.2g}, so nothing "
                     f"can be significant at alpha={alpha:g}. Raise it, or add people."
                 )
-        corrected = (
-            stats.false_discovery_control(p)
-            if correction == "fdr"
-            else np.minimum(p * len(p), 1)
-        )
+        corrected = np.minimum(p * len(p), 1)
+        if correction == "fdr":
+            corrected = stats.false_discovery_control(p)
         columns = {
             "feature": names,
             "channel": owners,
@@ -149,55 +146,35 @@ def _wilcoxon(differences: Array) -> tuple[Array, Array, Array]:
         if not len(moved := column[column != 0]):
             rows.append((0.0, 1.0, 0.0))
             continue
-        ranks = stats.rankdata(np.abs(moved))
-        above = ranks[moved > 0].sum()
-        rows.append((above, stats.wilcoxon(moved).pvalue, 2 * above / ranks.sum() - 1))
+        above = stats.wilcoxon(moved, alternative="greater").statistic
+        effect = 4 * above / (len(moved) * (len(moved) + 1)) - 1
+        rows.append((above, stats.wilcoxon(moved).pvalue, effect))
     return tuple(np.transpose(rows))
 
 
 def _paired_medians(values: Array, people: Array, *conditions: Array) -> Array:
     """Return conditions x people x features, for those who have both conditions."""
-    both = [
-        p
-        for p in np.unique(people)
-        if all(own[people == p].any() for own in conditions)
-    ]
-    if len(both) < 2:
-        raise ValueError(
-            "Pairing needs two or more people who each have both conditions."
-        )
-    if n_lacking := len(np.unique(people)) - len(both):
+    first, second = (pd.DataFrame(values[c]).groupby(people[c]) for c in conditions)
+    a, b = first.median().align(second.median(), join="inner", axis=0)
+    if len(a) < 2:
+        raise ValueError("Pairing needs two or more people who have both conditions.")
+    if n_lacking := len(np.unique(people)) - len(a):
         warn(f"Left out {n_lacking} person(s) who lack one of the two conditions.")
-    return np.array(
-        [
-            [np.median(values[own & (people == p)], 0) for p in both]
-            for own in conditions
-        ]
-    )
+    return np.array([a, b])
 
 
 def _pool_people(cohort: Any) -> tuple[list[mne.BaseEpochs], Array, Array]:
-    if not isinstance(cohort, Mapping) or not all(
-        isinstance(e, mne.BaseEpochs) for e in cohort.values()
-    ):
-        raise TypeError(
-            "With people=True, give a dict from each person to their Epochs."
-        )
-    everyone = list(cohort.values())
+    everyone = list(cohort.values()) if isinstance(cohort, Mapping) else [None]
+    if not all(isinstance(e, mne.BaseEpochs) for e in everyone):
+        raise TypeError("With people=True, give a dict from each person to Epochs.")
     shared = shared_names(everyone)
-    pooled = [
-        pool_conditions(
-            e if e.ch_names == shared else e.copy().load_data().pick(shared)
-        )
-        for e in everyone
+    alike = [
+        e if e.ch_names == shared else e.copy().load_data().pick(shared)
+        for e in cohort.values()
     ]
-    labels = [own for _, own, _ in pooled]
+    parts, labels, _ = zip(*map(pool_conditions, alike), strict=True)
     people = np.repeat(np.arange(len(labels)), [len(own) for own in labels])
-    return (
-        [part for parts, _, _ in pooled for part in parts],
-        np.concatenate(labels),
-        people,
-    )
+    return [part for own in parts for part in own], np.concatenate(labels), people
 
 
 def _people_of_trials(people: Any, trials: Any, n_trials: int) -> Array | None:
@@ -207,9 +184,7 @@ def _people_of_trials(people: Any, trials: Any, n_trials: int) -> Array | None:
             raise ValueError(f"The Epochs' metadata have no column {people!r}. Add it.")
         people = np.concatenate([table[people] for table in tables])
     if people is not None and np.shape(people) != (n_trials,):
-        raise ValueError(
-            f"people must name the person of each of the {n_trials} trials."
-        )
+        raise ValueError(f"people must name the person of all {n_trials} trials.")
     return None if people is None else np.asarray(people)
 
 
@@ -222,8 +197,7 @@ def _feature_names(step: Any, count: int) -> list[str]:
 
 def _info_in(step: Any) -> mne.Info | None:
     """Return the info that a step, or the first of ours in it, has for plain arrays."""
-    steps = [step, *step.get_params().values()]
-    return next((s.info for s in steps if isinstance(s, TrialEstimator)), None)
+    return next((own.info for own in steps_in(step, TrialEstimator)), None)
 
 
 def channel_of(feature: str, channels: list[str]) -> str | None:

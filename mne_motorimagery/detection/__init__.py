@@ -1,1 +1,1 @@
-"""Continuous decoders, their streams and their scoring."""
+"""Continuous decoders and their streams."""

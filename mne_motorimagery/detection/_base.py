@@ -1,5 +1,6 @@
 """The interface that the continuous decoders share."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -7,9 +8,10 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io import BaseRaw
-from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 
-from .._inputs.estimator import warn_of_new_bads
+from .._inputs.estimator import Estimator
+from .._inputs.labels import HANDS, REST, Meanings, meanings_of
 from .._inputs.picks import Picks, resolve_picks
 from .._inputs.signals import Signals
 from .._inputs.spans import annotated_spans, is_join, to_annotations, true_spans
@@ -23,13 +25,22 @@ from ._stream import Command, DecoderStream
 _PIECE_SECONDS = 30
 
 
-class ContinuousDecoder(BaseEstimator):
+class ContinuousDecoder(Estimator):
     """A decoder of continuous EEG. Offline, it pushes the data through a stream."""
 
     picks: Picks
     verbose: Verbose
     # Whether what it has learnt of the person lasts through skipped spans offline too.
     _keeps_state_in_gaps = False
+    _needs_fit, _has_threshold = False, True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.rstrip("_") == "threshold" and not self._has_threshold:
+            raise AttributeError(f"{type(self).__name__} has no threshold to set.")
+        # Under either name, the threshold that was set last is the one in use.
+        if name == "threshold" and "threshold_" in vars(self):
+            self.threshold_ = value
+        super().__setattr__(name, value)
 
     def decision_function(self, raw: BaseRaw) -> Array:
         """Score every sample; higher means more like a task.
@@ -97,13 +108,12 @@ class ContinuousDecoder(BaseEstimator):
         Returns
         -------
         DecoderStream
-            The stream, with its own state.
+            The stream. It has its own state, and keeps the settings of this moment.
         """
         if not isinstance(info, mne.Info):
             raise TypeError(f"stream takes an mne.Info, not {type(info).__name__}.")
-        if hasattr(self, "ch_names_"):
-            self._warn_of_new_bads(info, self._scorer(info).picks)
-        start = partial(self._engine, info.copy())
+        self._warn_of_changes(info, self._scorer(info).picks)
+        start = partial(copy.copy(self)._engine, info.copy())
         has_classes = isinstance(self, ClassDecoder)
         return DecoderStream(info, start, self.state_labels(), callback, has_classes)
 
@@ -133,6 +143,11 @@ class ContinuousDecoder(BaseEstimator):
 
         :meta private:
         """
+        if level is None:
+            level = vars(self).get("threshold_", vars(self).get("threshold", 0))
+        return self._rule(step, level)
+
+    def _rule(self, step: float, level: float) -> EpisodeRule:
         raise NotImplementedError
 
     def _scorer(self, info: mne.Info) -> Scorer:
@@ -142,10 +157,6 @@ class ContinuousDecoder(BaseEstimator):
         scorer = self._scorer(info)
         rule = self.episode_rule(scorer.hop / info["sfreq"])
         return Engine(scorer, rule, len(self.state_labels()) - 1, info["sfreq"])
-
-    def _warn_of_new_bads(self, info: mne.Info, picks: list[int]) -> None:
-        used = [info.ch_names[k] for k in picks]
-        warn_of_new_bads(used, info, getattr(self, "_fitted_bads", ()))
 
     def _electrodes(self, info: mne.Info) -> dict[str, int]:
         """Map the standard name of each picked electrode to its channel."""
@@ -157,8 +168,7 @@ class ContinuousDecoder(BaseEstimator):
         signals = open_raw(raw, self)
         scorer = self._scorer(raw.info)
         signals.picks = scorer.picks
-        if hasattr(self, "ch_names_"):
-            self._warn_of_new_bads(raw.info, scorer.picks)
+        self._warn_of_changes(raw.info, scorer.picks)
         least = round(scorer.warmup * raw.info["sfreq"])
         signals.long_spans(least, "the decoder's warm-up", "")
         signals.check_values(signals.picks)
@@ -173,23 +183,18 @@ class ContinuousDecoder(BaseEstimator):
         out = Decoded.blank(signals.n_times, width)
         origins = [start for start, _ in signals.spans]
         if self._keeps_state_in_gaps:
-            origins = [
-                0,
-                *(a for a, _, text in annotated_spans(signals.raw) if is_join(text)),
-            ]
+            spans = annotated_spans(signals.raw)
+            origins = [0, *(start for start, _, text in spans if is_join(text))]
         size = round(_PIECE_SECONDS * (signals.sfreq or 0))
         pieces = [
-            (
-                max(k for k in origins if k <= start),
-                start + part.start,
-                start + part.stop,
-            )
+            (start, start + part.start, start + part.stop)
             for start, stop in signals.good_spans
             for part in slices(stop - start, 1, size)
         ]
         segment, reached = -1, 0
         title = type(self).__name__
-        for origin, start, stop in progress(pieces, len(pieces), title, self.verbose):
+        for first, start, stop in progress(pieces, len(pieces), title, self.verbose):
+            origin = max(k for k in origins if k <= first)
             if origin != segment:
                 engine, segment, reached = new_engine(signals.info), origin, origin
             if start > reached:
@@ -199,9 +204,17 @@ class ContinuousDecoder(BaseEstimator):
             reached = stop
         return out
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = self._needs_fit
+        return tags
+
 
 class ClassDecoder(ContinuousDecoder):
     """A continuous decoder whose evidence is the probability of each class."""
+
+    # What the labels meant in fit. Older pickles and files know only their names.
+    _meanings: Meanings | None = None
 
     def predict_proba(self, raw: BaseRaw) -> Array:
         """Give every sample each class's probability, as for a feedback bar.
@@ -231,6 +244,16 @@ class ClassDecoder(ContinuousDecoder):
 
     def state_names(self) -> list[str]:
         return [str(label) for label in self.state_labels()]
+
+    def state_meanings(self) -> Meanings:
+        """Return what each state's label stands for.
+
+        :meta private:
+        """
+        rest, *tasks = self.state_labels().tolist()
+        classes = getattr(self, "classes", HANDS)
+        meanings = self._meanings or meanings_of(dict.fromkeys(tasks, ()), classes)
+        return {rest: (REST,)} | {label: meanings[label] for label in tasks}
 
 
 def open_raw(raw: Any, owner: object) -> Signals:

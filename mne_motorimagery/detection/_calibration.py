@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from ..decoding._pretrained import hands_are_swapped
+from .._inputs.timeline import UNUSED
+from ..decoding._patterns import Groups, follow_swapped_hands
 from ..dsp import transfer
 from ..dsp._common import Array, slices
 from ..dsp.tracking import WINDOW_STEPS
-from ._tasks import UNUSED
 
 _N_STRETCHES = 6
 # Steps this close to a held-out stretch share samples and smoothing with it.
@@ -34,43 +34,36 @@ def calibrate(
     codes: Array,
     runs: Array,
     patterns: Array,
-    hands: list[int] | None,
+    groups: Groups,
     shares: Sequence[float],
 ) -> Calibration:
     """Learn from steps x bands x features, holding out each run or stretch in turn.
 
-    ``patterns`` are the population's, and ``hands`` the positions of left and right.
+    ``patterns`` are the population's, for the ``groups`` of its classes.
     """
     usable = np.flatnonzero(codes != UNUSED)
-    swapped = False
-    if hands is not None:
-        # Steps of one task repeat each other, so the test sees a mean for each task.
-        tasks = np.split(usable, np.flatnonzero(np.diff(codes[usable])) + 1)
-        means = np.array([features[own].mean(axis=0) for own in tasks])
-        kinds = np.array([codes[own[0]] for own in tasks])
-        if swapped := hands_are_swapped(means, kinds, patterns, hands):
-            patterns = patterns.copy()
-            patterns[:, hands] = patterns[:, hands[::-1]]
-    pattern = transfer.consensus(patterns)
+    # Steps of one task repeat each other, so the test sees a mean for each task.
+    tasks = np.split(usable, np.flatnonzero(np.diff(codes[usable])) + 1)
+    means = np.array([features[own].mean(axis=0) for own in tasks])
+    swapped = follow_swapped_hands(
+        patterns, groups, means, codes[[t[0] for t in tasks]]
+    )
     noise = max(_LEAST_NOISE, _NOISE / np.sqrt(features.shape[-1]))
 
     def learn(steps: Array) -> tuple[Array, Array]:
         stride = max(WINDOW_STEPS, len(steps) // _MOST_WINDOWS)
-        own = [
-            steps[codes[steps] == code][::stride] for code in np.unique(codes[steps])
-        ]
+        own = [steps[codes[steps] == k][::stride] for k in np.unique(codes[steps])]
         x = features[np.concatenate(own)].astype(float)
         y = codes[np.concatenate(own)]
         centre = np.tensordot(1 / np.bincount(y)[y] / len(own), x, 1)
         x -= centre
-        weights = transfer.learn(x, y, pattern, patterns, noise, shares).weights
-        return weights, -transfer.scores(centre[np.newaxis], weights)[0]
+        weights = transfer.posterior(x, y, patterns, noise, shares).weights
+        return weights, -transfer.class_scores(centre[np.newaxis], weights)[0]
 
-    logits = np.empty((len(features), len(pattern)))
+    logits = np.empty((len(features), len(groups)))
     for stretch in _stretches(runs):
-        apart = (usable < stretch[0] - _GUARD_STEPS) | (
-            usable > stretch[-1] + _GUARD_STEPS
-        )
+        first, last = stretch[0] - _GUARD_STEPS, stretch[-1] + _GUARD_STEPS
+        apart = (usable < first) | (usable > last)
         if apart.sum() < 2 * WINDOW_STEPS:
             raise ValueError(
                 "The annotated time is too short to hold a part of it out. Record at "
@@ -78,15 +71,13 @@ def calibrate(
             )
         weights, offsets = learn(usable[apart])
         for part in slices(len(stretch), features[0].size, 2**21):
-            logits[stretch[part]] = (
-                transfer.scores(features[stretch[part]], weights) + offsets
-            )
+            own = stretch[part]
+            logits[own] = transfer.class_scores(features[own], weights) + offsets
     importance = np.full(len(usable), 0.5 / WINDOW_STEPS)
     gain = transfer.calibrating_gain(logits[usable], codes[usable], importance)
     weights, offsets = learn(usable)
-    return Calibration(
-        gain * weights, gain * offsets, softmax(gain * logits, axis=1), swapped
-    )
+    held_out = softmax(gain * logits, axis=1)
+    return Calibration(gain * weights, gain * offsets, held_out, swapped)
 
 
 def _stretches(runs: Array) -> list[Array]:

@@ -1,15 +1,15 @@
 """The published EMD rule."""
 
-from collections.abc import Callable
 from math import ceil
 
 import mne
 import numpy as np
 from mne.io import BaseRaw
-from sklearn.utils import Tags
 
+from .._inputs.docs import fill_doc
+from .._inputs.estimator import arguments
 from .._inputs.outputs import trigger_channels, wrap_courses
-from .._inputs.params import check_count, check_number, warn
+from .._inputs.params import check_count, check_number, warn, warn_of_unused
 from .._inputs.picks import Picks
 from .._inputs.signals import Signals
 from .._inputs.work import Verbose, progress
@@ -18,7 +18,6 @@ from ..dsp._common import Array
 from ._base import ContinuousDecoder
 from ._engine import Decoded, Engine, TrailingWindows
 from ._episodes import EpisodeRule
-from ._stream import Command, DecoderStream
 
 _FRONTAL = ("F3", "Fz", "F4", "Fp1", "Fpz", "Fp2")
 _ALPHA_SITES = ("O1", "Oz", "O2", "P3", "Pz", "P4", "C3", "Cz", "C4", *_FRONTAL)
@@ -27,12 +26,16 @@ _STAGES = [
     for stage in ("amplitude", "mode", "derivative")
     for band in ("alpha", "delta")
 ]
+# After the stages come the two derivatives in standard deviations.
+_N_ROWS = len(_STAGES) + 2
 # The envelopes are smooth, so they are sifted at about this many hertz.
 _ENVELOPE_RATE = 32
 _STEP_SECONDS = 0.25
 _WARMUP_SECONDS = 5.0
 
 
+@fill_doc
+@arguments
 class EMDImageryDetector(ContinuousDecoder):
     """The rule of patent RU 2682492: alpha rising while frontal delta falls.
 
@@ -53,14 +56,13 @@ class EMDImageryDetector(ContinuousDecoder):
     mode : int
         Which mode, counting from the fastest as 1. With fewer, the residue is used.
     buffer : float
-        The length of the trailing buffer, in seconds.
+        The length of the causal form's trailing buffer, in seconds.
     delay : float
         How many seconds before the buffer's end the causal form reads the modes, which
         are least reliable at the very end.
     picks : str | list | slice | None
         The channels it may use. By default the good EEG channels.
-    verbose : bool | str | int | None
-        Whether long work shows its progress. By default MNE's log level decides.
+    %(verbose)s
 
     Examples
     --------
@@ -71,22 +73,14 @@ class EMDImageryDetector(ContinuousDecoder):
     (['alpha_amplitude', 'delta_amplitude', 'alpha_mode'], 'decision')
     """
 
-    def __init__(
-        self,
-        *,
-        causal: bool = False,
-        mode: int = 4,
-        buffer: float = 30.0,
-        delay: float = 1.0,
-        picks: Picks = None,
-        verbose: Verbose = None,
-    ) -> None:
-        self.causal = causal
-        self.mode = mode
-        self.buffer = buffer
-        self.delay = delay
-        self.picks = picks
-        self.verbose = verbose
+    causal: bool = False
+    mode: int = 4
+    buffer: float = 30.0
+    delay: float = 1.0
+    picks: Picks = None
+    verbose: Verbose = None
+
+    _fit_only, _has_threshold = (), False
 
     def compute_stages(self, raw: BaseRaw) -> BaseRaw:
         """Compute the rule's intermediate signals.
@@ -110,29 +104,13 @@ class EMDImageryDetector(ContinuousDecoder):
         out[len(_STAGES)] = _score(stages) > 0
         return wrap_courses(signals, out[np.newaxis], [*_STAGES, "decision"])
 
-    def stream(
-        self, info: mne.Info, *, callback: Callable[[Command], object] | None = None
-    ) -> DecoderStream:
-        """Start applying the rule to samples as they arrive; needs ``causal=True``.
-
-        Parameters
-        ----------
-        info : mne.Info
-            The channels and sampling rate of the chunks to come.
-        callback : callable | None
-            Called with a :class:`Command` when an episode begins.
-
-        Returns
-        -------
-        DecoderStream
-            The stream, with its own state.
-        """
+    def _engine(self, info: mne.Info) -> Engine:
         if not self.causal:
             raise ValueError(
                 "Sifting a whole recording looks ahead, so it cannot stream. Use "
                 "EMDImageryDetector(causal=True)."
             )
-        return super().stream(info, callback=callback)
+        return super()._engine(info)
 
     def _scorer(self, info: mne.Info) -> "_RuleScorer":
         electrodes = self._electrodes(info)
@@ -150,7 +128,7 @@ class EMDImageryDetector(ContinuousDecoder):
             check_number("delay", self.delay, 0, self.buffer / 2),
         )
 
-    def episode_rule(self, step: float, level: float | None = None) -> EpisodeRule:
+    def _rule(self, step: float, level: float) -> EpisodeRule:
         return EpisodeRule(0, 0)
 
     def _run(self, signals: Signals) -> Decoded:
@@ -163,17 +141,14 @@ class EMDImageryDetector(ContinuousDecoder):
         """Return an engine whose evidence is the stages, with the same dropouts."""
         scorer = self._scorer(info)
         scorer.gives_stages = True
-        return Engine(
-            scorer, EpisodeRule(np.inf, np.inf), len(_STAGES) + 2, info["sfreq"]
-        )
+        return Engine(scorer, EpisodeRule(np.inf, np.inf), _N_ROWS, info["sfreq"])
 
     def _stages(self, signals: Signals) -> Array:
         if self.causal:
-            return self._decode(
-                signals, self._stage_engine, len(_STAGES) + 2
-            ).evidence.T
+            return self._decode(signals, self._stage_engine, _N_ROWS).evidence.T
+        warn_of_unused(self, ["buffer", "delay"], "unless causal=True")
         scorer = self._scorer(signals.info)
-        out = np.full((len(_STAGES) + 2, signals.n_times), np.nan)
+        out = np.full((_N_ROWS, signals.n_times), np.nan)
         spans = signals.long_spans(round(scorer.warmup * scorer.sfreq), "the rule", "")
         n_short = 0
         title = type(self).__name__
@@ -190,11 +165,6 @@ class EMDImageryDetector(ContinuousDecoder):
                 "residue is used. Use a longer recording or a lower mode."
             )
         return out
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.requires_fit = False
-        return tags
 
 
 class _RuleScorer:
@@ -214,22 +184,19 @@ class _RuleScorer:
         self.hop = self.decim * round(_STEP_SECONDS * sfreq / self.decim)
         self._back = max(1, round(delay * sfreq / self.decim))
         self.delay = self._back * self.decim / sfreq
-        self._least = self.hop * ceil(
-            max(_WARMUP_SECONDS, 2 * delay) * sfreq / self.hop
-        )
+        least = max(_WARMUP_SECONDS, 2 * delay)
+        self._least = self.hop * ceil(least * sfreq / self.hop)
         self.warmup = self._least / sfreq
         length = self.hop * ceil(buffer * sfreq / self.hop)
         self._windows = TrailingWindows(len(channels), length, self.hop)
 
     def stages(self, x: Array) -> tuple[Array, int]:
         """Return the stages, then the two derivatives in standard deviations."""
-        amplitudes = np.array(
-            [
-                morlet.band_course(rows, self.sfreq, morlet.BANDS[band], 1, self.decim)
-                .mean(axis=0)
-                for band, rows in (("alpha", x), ("delta", x[self._frontal]))
-            ]
-        )  # fmt: skip
+        courses = (
+            morlet.band_course(rows, self.sfreq, morlet.BANDS[band], 1, self.decim)
+            for band, rows in (("alpha", x), ("delta", x[self._frontal]))
+        )
+        amplitudes = np.array([course.mean(axis=0) for course in courses])
         modes, n_short = emd.extract(amplitudes, self._mode)
         derivatives = np.gradient(modes, self.decim / self.sfreq, axis=1)
         spread = amplitudes.std(axis=1, keepdims=True)
@@ -239,7 +206,7 @@ class _RuleScorer:
     def latest(self, x: Array) -> Array:
         """Return stages x steps, each read from the buffer as it was at that step."""
         windows = self._windows.push(x)
-        out = np.full((len(_STAGES) + 2, len(windows)), np.nan)
+        out = np.full((_N_ROWS, len(windows)), np.nan)
         for step, window in enumerate(windows):
             if window.shape[1] >= self._least:
                 out[:, step] = self.stages(window)[0][:, -self._back]

@@ -52,3 +52,8 @@ class EpisodeRule:
                 self._state, self._since_start = candidate, 0
             states[step] = self._state
         return states
+
+    def episodes(self, evidence: Array) -> tuple[Array, Array]:
+        """Return the step at which each episode begins, and its state."""
+        states = self.run(evidence)
+        return (starts := starts_of(states)), states[starts]

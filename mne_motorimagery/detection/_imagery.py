@@ -6,17 +6,18 @@ from typing import Any, NamedTuple, Self
 import mne
 import numpy as np
 from mne.io import BaseRaw
-from sklearn.utils import Tags
 
-from .._inputs.estimator import refitting
-from .._inputs.params import check_number, warn
+from .._inputs.docs import fill_doc
+from .._inputs.electrodes import TEN_TWENTY, template_positions
+from .._inputs.estimator import arguments, refitting
+from .._inputs.params import check_number, warn, warn_of_unused
 from .._inputs.picks import Picks
 from .._inputs.work import Verbose
-from ..channels._names import TEN_TWENTY, template_positions
 from ..dsp._common import Array, Band
 from ..dsp.rhythm_drop import RunningBandPower
+from ..scoring._thresholds import allowed_false_alarms, lowest_threshold
 from ._base import ContinuousDecoder
-from ._episodes import EpisodeRule, starts_of, to_steps
+from ._episodes import EpisodeRule, to_steps
 
 _STEP_SECONDS = 0.05
 # An electrode this many metres from a 10-20 site can stand in for it.
@@ -34,7 +35,7 @@ class _Term(NamedTuple):
 
 # benchmarks/detector_weights.py learns the weights from PhysioNet's S001-S012. A
 # positive weight counts a drop as imagery.
-_TERMS = (
+_TERMS: tuple[_Term, ...] = (
     _Term((8, 14), ("C3 C4",), True, 0.28),
     _Term((14, 30), ("C3 Cz C4",), True, 0.49),
     _Term((0.5, 3), ("Fp1 Fp2", "F7 F3 Fz F4 F8"), False, 0.73),
@@ -43,6 +44,8 @@ _TERMS = (
 )
 
 
+@fill_doc
+@arguments
 class ImageryDetector(ContinuousDecoder):
     """Detect motor imagery causally, with no cue and no calibration.
 
@@ -59,7 +62,7 @@ class ImageryDetector(ContinuousDecoder):
     Parameters
     ----------
     threshold : float
-        The score above which an episode may begin. ``fit`` replaces it.
+        The score above which an episode may begin. ``fit`` chooses one itself.
     hysteresis : float
         An episode ends when the score is this far below the threshold.
     min_duration : float
@@ -69,13 +72,12 @@ class ImageryDetector(ContinuousDecoder):
         The episodes a minute that ``fit`` allows at rest.
     picks : str | list | slice | None
         The channels it may use. By default the good EEG channels.
-    verbose : bool | str | int | None
-        Whether long work shows its progress. By default MNE's log level decides.
+    %(verbose)s
 
     Attributes
     ----------
     threshold_ : float
-        After ``fit``, the threshold in use.
+        After ``fit``, the threshold in use. Setting this or ``threshold`` moves it.
 
     Examples
     --------
@@ -89,24 +91,15 @@ class ImageryDetector(ContinuousDecoder):
     True
     """
 
-    _terms: tuple[_Term, ...] = _TERMS
+    threshold: float = 0.5
+    hysteresis: float = 0.5
+    min_duration: float = 0.5
+    false_alarm_rate: float = 1.0
+    picks: Picks = None
+    verbose: Verbose = None
 
-    def __init__(
-        self,
-        *,
-        threshold: float = 0.5,
-        hysteresis: float = 0.5,
-        min_duration: float = 0.5,
-        false_alarm_rate: float = 1.0,
-        picks: Picks = None,
-        verbose: Verbose = None,
-    ) -> None:
-        self.threshold = threshold
-        self.hysteresis = hysteresis
-        self.min_duration = min_duration
-        self.false_alarm_rate = false_alarm_rate
-        self.picks = picks
-        self.verbose = verbose
+    _terms = _TERMS
+    _fit_only = ("false_alarm_rate",)
 
     def fit(self, raw: BaseRaw, y: Any = None) -> Self:
         """Set the threshold from a recording of rest. This is optional.
@@ -119,7 +112,7 @@ class ImageryDetector(ContinuousDecoder):
         raw : Raw
             The person at rest, for some minutes if the rate is low.
         y : None
-            Ignored.
+            There for scikit-learn. All of the recording is taken as rest.
 
         Returns
         -------
@@ -127,48 +120,34 @@ class ImageryDetector(ContinuousDecoder):
             The detector.
         """
         rate = check_number("false_alarm_rate", self.false_alarm_rate)
+        if y is not None and np.size(y):
+            warn("ImageryDetector makes no use of y, and takes all the time as rest.")
+        warn_of_unused(self, ["threshold"], "in fit. Set it afterwards")
         with refitting(self) as twin:
-            scores = twin.decode(raw).evidence
-            scorer = twin._scorer(raw.info)
-            hop = scorer.hop
-            steps = scores[hop - 1 :: hop]
-            step = hop / raw.info["sfreq"]
-            known = steps[~np.isnan(steps)]
-            if len(known) * step < 10:
-                raise ValueError(
-                    f"The recording gives {len(known) * step:.1f} s of scores. Record "
-                    "at least 10 s of rest, and better some minutes."
-                )
-            allowed = rate * (len(known) * step + scorer.warmup + step) / 60
-            if 0 < allowed < 0.5:
-                warn(
-                    f"This rest is too short to show {rate:g} false alarms a minute, "
-                    f"so the threshold allows none in it. Record {1 / rate:.3g} min."
-                )
-            for level in np.linspace(known.max(), np.median(known), 200).tolist():
-                states = twin.episode_rule(step, level).run(steps)
-                if len(starts_of(states)) > allowed:
-                    break
-                twin.threshold_ = level
+            twin.threshold_ = 0.0
+            scores, scorer = twin.decode(raw).evidence, twin._scorer(raw.info)
+            steps = scores[scorer.hop - 1 :: scorer.hop]
+            step, known = scorer.hop / raw.info["sfreq"], steps[~np.isnan(steps)]
+            seconds = len(known) * step + scorer.warmup + step
+            allowed = allowed_false_alarms(rate, seconds)
+            twin.threshold_ = lowest_threshold(
+                np.linspace(known.max(), np.median(known), 200),
+                lambda level: len(twin._rule(step, level).episodes(steps)[0]),
+                allowed,
+            )
         return self
 
     def _scorer(self, info: mne.Info) -> "_RhythmScorer":
         check_number("The sampling rate", info["sfreq"], 100)
-        return _RhythmScorer(
-            self._terms, _cover_sites(self._electrodes(info)), info["sfreq"]
-        )
+        if not hasattr(self, "threshold_"):
+            warn_of_unused(self, ["false_alarm_rate"], "without fit")
+        sites = _cover_sites(self._electrodes(info))
+        return _RhythmScorer(self._terms, sites, info["sfreq"])
 
-    def episode_rule(self, step: float, level: float | None = None) -> EpisodeRule:
-        if level is None:
-            level = getattr(self, "threshold_", self.threshold)
+    def _rule(self, step: float, level: float) -> EpisodeRule:
         on = check_number("threshold", level, -np.inf)
         dwell = to_steps("min_duration", self.min_duration, step)
         return EpisodeRule(on, on - check_number("hysteresis", self.hysteresis), dwell)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.requires_fit = False
-        return tags
 
 
 class _RhythmScorer:
@@ -210,9 +189,8 @@ def _cover_sites(electrodes: dict[str, int]) -> dict[str, int]:
     pairs = sorted((_distance(s, e), s, e) for s in TEN_TWENTY for e in electrodes)
     channels: dict[str, int] = {}
     # C1 is as near to Cz as to C3, and the sides matter more.
-    for distance, site, electrode in sorted(
-        pairs, key=lambda pair: (pair[0] > 0, pair[1] not in ("C3", "C4"))
-    ):
+    pairs.sort(key=lambda pair: (pair[0] > 0, pair[1] not in ("C3", "C4")))
+    for distance, site, electrode in pairs:
         taken = site in channels or electrodes[electrode] in channels.values()
         if distance < _REACH and not taken:
             channels[site] = electrodes[electrode]

@@ -1,32 +1,33 @@
 """Any trial classifier, run continuously."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import field
 from math import ceil, exp
 from typing import Any, Self
 
 import mne
 import numpy as np
 from mne.io import BaseRaw
-from scipy.special import expit, softmax
+from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted
 
-from .._inputs.estimator import (
-    check_same_rate,
-    clone_for_arrays,
-    ignore_units,
-    refitting,
-    warn_of_other_unit,
-)
-from .._inputs.params import check_number, to_samples
-from .._inputs.picks import Picks, match_names, resolve_picks
+from .._inputs.conditions import event_names
+from .._inputs.docs import fill_doc
+from .._inputs.estimator import arguments, refitting
+from .._inputs.labels import Labels, LabelsLike, read_labels
+from .._inputs.later_data import check_same_rate, warn_of_other_unit
+from .._inputs.nesting import class_scores, clone_for_arrays, ignore_units
+from .._inputs.params import as_list, check_number, to_samples, warn_of_unused
+from .._inputs.picks import Picks, match_names, resolve_picks, shared_info
 from .._inputs.signals import Signals, typical_step
+from .._inputs.timeline import Timeline
 from .._inputs.work import Verbose
 from ..decoding._motor_imagery import MotorImageryClassifier
+from ..decoding._pretrained import tell_meanings
 from ..dsp._common import BLOCK_SIZE, Array, slices
 from ._base import ClassDecoder, open_raw
 from ._engine import TrailingWindows
 from ._episodes import EpisodeRule, to_steps
-from ._tasks import as_list, class_of_samples, descriptions_in, settle_classes, tasks_in
 
 # Windows overlap heavily, so more than this of one class add cost and little else.
 _MAX_PER_CLASS = 1000
@@ -34,6 +35,8 @@ _MAX_PER_CLASS = 1000
 _DOUBT = 1e-3
 
 
+@fill_doc
+@arguments
 class SlidingWindowDecoder(ClassDecoder):
     """Run a trial classifier over continuous EEG, and turn it into commands.
 
@@ -67,16 +70,18 @@ class SlidingWindowDecoder(ClassDecoder):
     refractory : float
         The least time between two commands, in seconds.
     rest_label : str | int | None
-        The class that means rest. By default ``"rest"``, or 0 if classes are numbers.
+        The class that means rest. By default ``"rest"``, or 0 if classes are numbers,
+        unless the events' names say otherwise. See :ref:`labels`.
     picks : str | list | slice | None
         The channels to use. By default the good EEG channels.
-    verbose : bool | str | int | None
-        Whether long work shows its progress. By default MNE's log level decides.
+    %(verbose)s
 
     Attributes
     ----------
     classes_ : ndarray
         The classes, rest first.
+    threshold_ : float
+        The threshold in use. Setting this or ``threshold`` moves it.
     estimator_ : classifier
         The fitted clone. Its own classes are positions in ``classes_``.
     ch_names_ : list of str
@@ -96,51 +101,34 @@ class SlidingWindowDecoder(ClassDecoder):
     ['go', 'turn']
     """
 
-    def __init__(
-        self,
-        estimator: Any = None,
-        *,
-        window: float = 1.0,
-        step: float = 0.125,
-        lag: float = 0.5,
-        smoothing: float = 0.4,
-        threshold: float = 0.6,
-        hysteresis: float = 0.15,
-        dwell: float = 0.5,
-        refractory: float = 2.0,
-        rest_label: str | int | None = None,
-        picks: Picks = None,
-        verbose: Verbose = None,
-    ) -> None:
-        self.estimator = estimator
-        self.window = window
-        self.step = step
-        self.lag = lag
-        self.smoothing = smoothing
-        self.threshold = threshold
-        self.hysteresis = hysteresis
-        self.dwell = dwell
-        self.refractory = refractory
-        self.rest_label = rest_label
-        self.picks = picks
-        self.verbose = verbose
+    estimator: Any = field(default=None, kw_only=False)
+    window: float = 1.0
+    step: float = 0.125
+    lag: float = 0.5
+    smoothing: float = 0.4
+    threshold: float = 0.6
+    hysteresis: float = 0.15
+    dwell: float = 0.5
+    refractory: float = 2.0
+    rest_label: str | int | None = None
+    picks: Picks = None
+    verbose: Verbose = None
 
-    def fit(
-        self,
-        raws: BaseRaw | Sequence[BaseRaw],
-        labels: Mapping[str, Any] | Sequence[str] | None = None,
-    ) -> Self:
+    _needs_fit = True
+    _fit_only = "estimator", "window", "lag", "rest_label", "picks"
+
+    @fill_doc
+    def fit(self, raws: BaseRaw | Sequence[BaseRaw], labels: LabelsLike = None) -> Self:
         """Train on windows cut from annotated recordings.
+
+        If an annotation is labelled as rest, all other time is left out. If none is,
+        all other time is rest.
 
         Parameters
         ----------
         raws : Raw | list of Raw
             Recordings whose annotations last as long as each task.
-        labels : dict | list of str | None
-            Maps an annotation to its class. If one maps to the rest class, all other
-            time is left out; if none does, all other time is rest. A list makes each
-            annotation its own class. By default every annotation is, but for ``rest``
-            and ``T0``.
+        %(labels)s
 
         Returns
         -------
@@ -152,49 +140,43 @@ class SlidingWindowDecoder(ClassDecoder):
         return self
 
     def _fit(self, recordings: list[Signals], labels: Any) -> None:
-        first = recordings[0]
-        self.sfreq_ = float(first.sfreq or 0)
-        picks = resolve_picks(self.picks, first.names, first.info)
-        if self.picks is None:
-            bads = {name for r in recordings for name in (r.info or {})["bads"]}
-            picks = [k for k in picks if first.names[k] not in bads] or picks
-        self.ch_names_ = [first.names[k] for k in picks]
+        raws: list[Any] = [signals.raw for signals in recordings]
+        info, self.threshold_ = shared_info([raw.info for raw in raws]), self.threshold
+        self.sfreq_ = float(info["sfreq"])
+        picks = resolve_picks(self.picks, info.ch_names, info)
+        self.ch_names_ = [info.ch_names[k] for k in picks]
         self.n_window_ = to_samples("window", self.window, self.sfreq_, least=2)
         self.episode_rule(self._hop() / self.sfreq_)
-        found = descriptions_in([signals.raw for signals in recordings])
-        self.classes_, codes = settle_classes(found, labels, self.rest_label)
+        read = read_labels(labels, found := event_names(*raws), rest=self.rest_label)
+        self.classes_, self._meanings = read.classes, read.meanings
         if len(self.classes_) < 2:
             raise ValueError(
-                f"There is no class besides rest; the annotations are {sorted(found)}. "
+                f"There is no class besides rest; the events are {sorted({*found})}. "
                 "Annotate the tasks, and name them in labels."
             )
         for signals in recordings:
             check_same_rate(signals.sfreq, self.sfreq_)
             signals.picks = match_names(self.ch_names_, signals.names)
             signals.check_values(signals.picks)
-        windows, y = self._training_windows(recordings, codes)
+        windows, y = self._training_windows(recordings, read)
         self._fitted_amplitude = typical_step(windows[:: 1 + len(windows) // 50])
-        self._fitted_bads = sorted(
-            {n for r in recordings for n in (r.info or {})["bads"]}
-        )
-        estimator = (
-            MotorImageryClassifier() if self.estimator is None else self.estimator
-        )
-        info = mne.pick_info(first.info, picks, verbose=False)
-        info["bads"] = []
-        self.estimator_ = clone_for_arrays(estimator, self.sfreq_, info).fit(windows, y)
+        self._fitted_bads, info["bads"] = info["bads"], []
+        given = MotorImageryClassifier() if self.estimator is None else self.estimator
+        info = mne.pick_info(info, picks, verbose=False)
+        self.estimator_ = clone_for_arrays(given, self.sfreq_, info)
+        tell_meanings(self.estimator_, dict(enumerate(self.state_meanings().values())))
+        self.estimator_.fit(windows, y)
         ignore_units(self.estimator_)
 
     def _training_windows(
-        self, recordings: list[Signals], codes: dict[str, int]
+        self, recordings: list[Signals], labels: Labels
     ) -> tuple[Array, Array]:
-        lag = min(
-            round(check_number("lag", self.lag) * self.sfreq_), self.n_window_ - 1
-        )
+        if check_number("lag", self.lag) > self.window:
+            warn_of_unused(self, ["lag"], "beyond the length of the window")
+        lag = min(round(self.lag * self.sfreq_), self.n_window_ - 1)
         rows = []
         for index, signals in enumerate(recordings):
-            tasks = tasks_in(signals.raw, codes, None)
-            truth = class_of_samples(tasks, signals.n_times, 0 in codes.values())
+            truth = Timeline(signals.raw, labels).class_of_samples()
             for start, stop in signals.long_spans(self.n_window_, "one window", ""):
                 ends = range(start + self.n_window_, stop + 1, self._hop())
                 rows += [(index, end, truth[end - 1 - lag]) for end in ends]
@@ -219,13 +201,13 @@ class SlidingWindowDecoder(ClassDecoder):
         return to_samples("step", self.step, self.sfreq_)
 
     def _scorer(self, info: mne.Info) -> "_WindowScorer":
-        check_is_fitted(self)
+        check_is_fitted(self, "classes_")
         check_same_rate(info["sfreq"], self.sfreq_)
         return _WindowScorer(self, match_names(self.ch_names_, info.ch_names))
 
-    def episode_rule(self, step: float, level: float | None = None) -> EpisodeRule:
+    def _rule(self, step: float, level: float) -> EpisodeRule:
         check_number("smoothing", self.smoothing)
-        on = check_number("threshold", self.threshold if level is None else level, 0, 1)
+        on = check_number("threshold", level, 0, 1)
         return EpisodeRule(
             on,
             max(0, on - check_number("hysteresis", self.hysteresis)),
@@ -234,7 +216,7 @@ class SlidingWindowDecoder(ClassDecoder):
         )
 
     def state_labels(self) -> Array:
-        check_is_fitted(self)
+        check_is_fitted(self, "classes_")
         return self.classes_
 
 
@@ -258,28 +240,16 @@ class _WindowScorer:
     def push(self, x: Array) -> Array:
         windows = self._windows.push(x)
         out = np.full((len(windows), self._n_classes), np.nan)
-        full = [
-            k for k, window in enumerate(windows) if window.shape[1] == self._length
-        ]
+        full = [k for k, own in enumerate(windows) if own.shape[1] == self._length]
         for batch in slices(len(full), len(x) * self._length, 16 * BLOCK_SIZE):
             given = np.array([windows[k] for k in full[batch]])
             # Once for a stream is enough.
             warn_of_other_unit(typical_step(given[:1]), self._amplitude)
             self._amplitude = 0.0
-            found = self._probabilities(given)
+            codes = np.arange(self._n_classes)
+            found = class_scores(self._estimator, given, codes, normalise=True)
             for k, row in zip(full[batch], np.log(found + _DOUBT), strict=True):
                 self._smoothed = self._keep * self._smoothed + row
                 self._filled = self._keep * self._filled + 1
                 out[k] = softmax(self._smoothed / self._filled)
         return out[:, 1:]
-
-    def _probabilities(self, windows: Array) -> Array:
-        model = self._estimator
-        if hasattr(model, "predict_proba"):
-            return model.predict_proba(windows)
-        if not hasattr(model, "decision_function"):
-            return np.eye(self._n_classes)[model.predict(windows)]
-        margins = model.decision_function(windows)
-        if margins.ndim == 1:
-            return expit(np.outer(margins, [-1, 1]))
-        return softmax(margins, axis=1)

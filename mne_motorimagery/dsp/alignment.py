@@ -1,4 +1,8 @@
-"""Making one person's covariances look like another's, without labels.
+"""Recentring a person's covariances on their own mean, which needs no labels.
+
+With C a trial's covariance and M the person's mean, the features are the tangent vector
+log(M^(-1/2) C M^(-1/2)), centred and scaled (Zanini et al. 2018; He and Wu 2020). A
+matrix is kept as its shape, of unit mean power, and its level, the log of that power.
 
 Covariances are stacked as trials x bands x channels x channels.
 """
@@ -14,13 +18,13 @@ from ._common import BLOCK_SIZE, Array, slices
 BANDS = (8.0, 11.0), (11.0, 14.0), (14.0, 20.0), (20.0, 30.0), (8.0, 30.0)
 # Whitening must not blow up the weakest directions, nor a logarithm an empty one.
 _LOADING, _RIDGE = 0.05, 0.2
-# The most by which a trial's log power counts as differing from the usual.
+# The most by which a trial's log power counts as differing from the reference.
 _LEVEL_LIMIT = 3.0
 _TINY = 1e-300
 
 
 class Alignment(NamedTuple):
-    """For each band, what is usual for a person: see `align`."""
+    """The reference for each band: M^(-1/2), and the tangents' means and spread."""
 
     whiteners: Array
     centres: Array
@@ -61,42 +65,42 @@ def whiten_with(mean_shape: Array) -> Array:
 def to_tangents(matrices: Array, whiteners: Array) -> Tangents:
     """Whiten, and take logarithms. A shape is a vector of the matrix's length."""
     from pyriemann.geometry.base import logm
+    from pyriemann.geometry.tangentspace import upper
 
     white = whiteners @ matrices @ whiteners
     power, size = mean_power(white), white.shape[-1]
-    shapes = logm(white / power + _RIDGE * np.eye(size))
-    rows, columns = np.triu_indices(size)
-    vectors = shapes[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
-    return Tangents(vectors, np.log(power[..., 0]))
+    shapes = upper(logm(white / power + _RIDGE * np.eye(size)))
+    return Tangents(shapes, np.log(power[..., 0]))
 
 
 def align(matrices: Array, weights: Array | None = None) -> tuple[Alignment, Tangents]:
-    """Learn a person's usual shape, power and spread; return their tangents too."""
+    """Learn a person's reference alignment; return their tangents too."""
     whiteners = whiten_with(np.average(matrices / mean_power(matrices), 0, weights))
-    found = to_tangents(matrices, whiteners)
-    centres = np.average(found.shapes, 0, weights)
-    typical = np.median(found.levels, axis=0)
-    levels = typical + np.average(limited(found.levels - typical), 0, weights)
-    spreads = np.sqrt(np.sum((found.shapes - centres) ** 2, -1, keepdims=True).mean(0))
-    return Alignment(whiteners, centres, levels, np.maximum(spreads, 1e-6)), found
+    tangents = to_tangents(matrices, whiteners)
+    centres = np.average(tangents.shapes, 0, weights)
+    typical = np.median(tangents.levels, axis=0)
+    levels = typical + np.average(limited(tangents.levels - typical), 0, weights)
+    variances = np.sum((tangents.shapes - centres) ** 2, -1, keepdims=True).mean(0)
+    spreads = np.maximum(np.sqrt(variances), 1e-6)
+    return Alignment(whiteners, centres, levels, spreads), tangents
 
 
-def to_features(found: Tangents, usual: Alignment) -> Array:
-    """Return trials x bands x features: how each trial departs from the usual.
+def to_features(tangents: Tangents, reference: Alignment) -> Array:
+    """Return trials x bands x features: how each trial departs from the reference.
 
     Every band counts alike, and so does every trial, however far off it is.
     """
-    shapes = (found.shapes - usual.centres) / usual.spreads
-    levels = limited(found.levels - usual.levels) / usual.spreads
+    shapes = (tangents.shapes - reference.centres) / reference.spreads
+    levels = limited(tangents.levels - reference.levels) / reference.spreads
     lengths = np.sqrt(np.sum(shapes**2, axis=(-2, -1), keepdims=True))
-    return (shapes + levels * _diagonal(usual.whiteners)) / np.maximum(lengths, 0.1)
+    return (shapes + levels * _diagonal(reference.whiteners)) / np.maximum(lengths, 0.1)
 
 
 def class_patterns(means: Array) -> Array:
     """Return how each class departs from the others: classes x bands x features."""
     whiteners = whiten_with(np.mean(means / mean_power(means), axis=0))
-    found = to_tangents(means, whiteners)
-    patterns = found.shapes + found.levels * _diagonal(whiteners)
+    tangents = to_tangents(means, whiteners)
+    patterns = tangents.shapes + tangents.levels * _diagonal(whiteners)
     return patterns - patterns.mean(axis=0)
 
 

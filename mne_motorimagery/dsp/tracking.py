@@ -10,6 +10,7 @@ from scipy import signal
 
 from . import alignment
 from ._common import Array, Band
+from .alignment import Alignment
 
 STEP_SECONDS = 0.25
 WINDOW_STEPS = 4
@@ -25,7 +26,7 @@ _UNIT_STEP = log(1e6)
 
 
 class Baseline(NamedTuple):
-    """What is usual for a person at rest, by band, and each contrast's variance."""
+    """The reference alignment of a person at rest, and each contrast's variance."""
 
     mean_shapes: Array
     centres: Array
@@ -45,7 +46,7 @@ class RunningAlignment:
     """Aligned features of the last second, step by step.
 
     The first of ``contrasts`` is high in any task. The baseline learns more slowly the
-    higher it is, so it settles on rest, and a long task does not become the usual.
+    higher it is, so it settles on rest, and a long task does not become the baseline.
     """
 
     def __init__(
@@ -85,9 +86,7 @@ class RunningAlignment:
         features = np.full((n_steps, *self._smoothed.shape), np.nan)
         contrasts = np.full((n_steps, len(self._contrasts)), np.nan)
         for step in range(n_steps):
-            block = np.ascontiguousarray(
-                passed[..., step * self.hop :][..., : self.hop]
-            )
+            block = passed[..., step * self.hop : (step + 1) * self.hop].copy()
             self._blocks.append(block @ block.mT / self.hop)
             if len(self._blocks) == WINDOW_STEPS:
                 contrasts[step] = self._advance(np.mean(self._blocks, axis=0))
@@ -103,33 +102,29 @@ class RunningAlignment:
         mean_shapes = shapes if old is None else _toward(old.mean_shapes, shapes, rate)
         if self._n_steps < 4 * WINDOW_STEPS or not self._n_steps % WINDOW_STEPS:
             self._whiteners = alignment.whiten_with(mean_shapes)
-        found = alignment.to_tangents(matrices, self._whiteners)
+        tangents = alignment.to_tangents(matrices, self._whiteners)
         if old is None:
             chance = np.mean(self._contrasts**2, axis=(1, 2))
-            old = Baseline(shapes, *found, np.zeros(found.levels.shape), chance)
+            old = Baseline(shapes, *tangents, np.zeros(tangents.levels.shape), chance)
         elif not self._n_steps:
-            units = round(float(np.median(found.levels - old.levels)) / _UNIT_STEP)
+            units = round(float(np.median(tangents.levels - old.levels)) / _UNIT_STEP)
             old = old._replace(levels=old.levels + units * _UNIT_STEP)
-        distances = np.sum((found.shapes - old.centres) ** 2, axis=-1, keepdims=True)
+        distances = np.sum((tangents.shapes - old.centres) ** 2, axis=-1, keepdims=True)
         variances = _toward(old.variances, distances, rate)
         spreads = np.sqrt(np.maximum(variances, 1e-12))
-        usual = alignment.Alignment(self._whiteners, old.centres, old.levels, spreads)
+        reference = Alignment(self._whiteners, old.centres, old.levels, spreads)
+        features = alignment.to_features(tangents, reference)
         smoothing = 1 - exp(-self._step / SMOOTHING_SECONDS)
-        self._smoothed = _toward(
-            self._smoothed, alignment.to_features(found, usual), smoothing
-        )
+        self._smoothed = _toward(self._smoothed, features, smoothing)
         values = np.sum(self._contrasts * self._smoothed, axis=(1, 2))
         scaled = values / np.sqrt(np.maximum(old.contrast_variances, 1e-300))
+        squares = np.minimum(values**2, 9 * old.contrast_variances)
         self.baseline = Baseline(
             mean_shapes,
-            _toward(old.centres, found.shapes, rate),
-            old.levels + rate * alignment.limited(found.levels - old.levels),
+            _toward(old.centres, tangents.shapes, rate),
+            old.levels + rate * alignment.limited(tangents.levels - old.levels),
             variances,
-            _toward(
-                old.contrast_variances,
-                np.minimum(values**2, 9 * old.contrast_variances),
-                min(rate, 0.1),
-            ),
+            _toward(old.contrast_variances, squares, min(rate, 0.1)),
         )
         self._set_learning(float(scaled[0]))
         return scaled

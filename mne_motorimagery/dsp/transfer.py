@@ -1,4 +1,14 @@
-"""Linear classifiers of aligned features, from other people and from a few labels.
+"""A linear classifier of aligned features, with other people as its prior.
+
+The model is Gaussian-process regression on the class indicators, with the population's
+score as an explicit basis function (Rasmussen and Williams 2006, section 2.7). For a
+trial with the features x_b in band b, the indicator of class k is
+
+    t_k(x) = trust_k * m_k . x + f_k(x) + constant + noise
+    cov(f_k(x), f_k(z)) = sum_b [ v_b x_b . z_b + u sum_p (x_b . d_pb) (z_b . d_pb) ]
+
+Here m_k is the population's mean pattern, v_b a band's prior variance, and u the prior
+variance along the between-person directions d_p, which are single people's patterns.
 
 Features are trials x bands x features, and weights are classes x bands x features.
 """
@@ -11,29 +21,28 @@ from scipy.special import log_softmax, softmax
 
 from ._common import Array
 
-# The population's log odds for a trial one standard deviation from the usual.
+# The population's log odds for a trial one standard deviation from the mean.
 _POPULATION_GAIN = 0.85
-# How much each band counts in what is learnt from the person's labels.
+# v_b, relative to the band's own variance.
 BAND_SHARES = 0.7, 1.0, 0.7, 1.0, 2.0
-# The prior variance along the ways in which people are known to differ.
-_KNOWN_WAYS = 0.1
-# Each feature explains as much beforehand, so a small cap leaves more to noise: this
-# much, divided by the number of features in a band.
+# The variance that the between-person directions add to f, which sets u.
+_BETWEEN_PERSON_VARIANCE = 0.1
+# The noise variance of a trial, times the number of features in a band.
 _NOISE = 60.0
-# The prior for the population's weight, as (probability, mean, standard deviation):
-# usually it helps somewhat, and now and then it is far better or plain wrong.
+# A Gaussian mixture for the trust, as (probability, mean, standard deviation): usually
+# the population helps somewhat, and now and then it is far better or plain wrong.
 _TRUST_PRIOR = np.array([(0.9, 0.2, 0.15), (0.1, 0.0, 0.4)])
-_GAINS = np.geomspace(0.1, 30, 60)
-_GAIN_SPREAD = 0.45
+# The inverse temperatures to choose from, and the spread of their log-normal prior.
+_GAINS, _GAIN_SPREAD = np.geomspace(0.1, 30, 60), 0.45
 
 
-def scores(features: Array, weights: Array) -> Array:
+def class_scores(features: Array, weights: Array) -> Array:
     """Return trials x classes."""
     return features.reshape(len(features), -1) @ weights.reshape(len(weights), -1).T
 
 
-def consensus(patterns: Array) -> Array:
-    """Average people's patterns, each band shrunk as far as they disagree on it."""
+def mean_pattern(patterns: Array) -> Array:
+    """Average people's patterns, with James-Stein shrinkage of each band."""
     mean, n_people = patterns.mean(axis=0), len(patterns)
     if n_people < 2:
         return mean
@@ -44,117 +53,111 @@ def consensus(patterns: Array) -> Array:
 
 def standardised(weights: Array, features: Array) -> Array:
     """Scale each class's weights so that its scores of these trials have variance 1."""
-    found = scores(features, weights)
+    variance = class_scores(features, weights).var(axis=0, ddof=1)
     # A few trials may happen to lie closer together than noise alone would put them.
-    least = 0.5 * np.sum(weights**2, axis=(1, 2)) / weights[0].size
-    variance = np.maximum(found.var(axis=0, ddof=1), np.maximum(least, 1e-300))
-    return weights / np.sqrt(variance)[:, np.newaxis, np.newaxis]
+    least = np.maximum(0.5 * np.sum(weights**2, axis=(1, 2)) / weights[0].size, 1e-300)
+    return weights / np.sqrt(np.maximum(variance, least))[:, np.newaxis, np.newaxis]
 
 
 def unlabelled_weights(pattern: Array, features: Array) -> Array:
     """Return the population's weights, scaled to give log probabilities."""
-    doubt = np.sqrt(len(features) / (len(features) + 2))
+    shrinkage = np.sqrt(len(features) / (len(features) + 2))
     # Two classes' scores are each other's negative, so each carries half the log odds.
-    return _POPULATION_GAIN / 2 * doubt * standardised(pattern, features)
+    return _POPULATION_GAIN / 2 * shrinkage * standardised(pattern, features)
 
 
-def balancing_offsets(found: Array) -> Array:
-    """Return what to add to centred scores in case their classes were not even.
+def balancing_offsets(scores: Array) -> Array:
+    """Return what to add to centred class scores in case the classes were not even.
 
-    Each class's scores are taken as two Gaussians, of unknown share and distance. A
-    fair share is far the likeliest beforehand, so only two clear clusters move the
-    threshold.
+    Each class's scores are a mixture of two Gaussians, of unknown share and distance.
+    The prior favours a fair share, so only two clear clusters move the threshold.
     """
-    n_classes = found.shape[1]
+    n_classes = scores.shape[1]
     shares = np.linspace(0.05, 0.95, 19)[:, np.newaxis, np.newaxis]
     distances = np.linspace(0.5, 6, 12)[:, np.newaxis]
     even = softmax(-0.5 * ((shares - 1 / n_classes) / 0.1) ** 2)
     prior = np.log(0.8 * even + 0.2 / len(shares)) - distances / 1.5
-    within = 1 / np.sqrt(1 + shares * (1 - shares) * distances**2)
-    own, others = (1 - shares) * distances * within, -shares * distances * within
+    sigma = 1 / np.sqrt(1 + shares * (1 - shares) * distances**2)
+    high, low = (1 - shares) * distances * sigma, -shares * distances * sigma
     offsets = []
-    for column in found[:: 1 + len(found) // 2000].T:
+    for column in scores[:: 1 + len(scores) // 2000].T:
         mean, spread = column.mean(), max(column.std(), 1e-300)
         z = (column - mean) / spread
         density = np.logaddexp(
-            np.log(shares) - 0.5 * ((z - own) / within) ** 2,
-            np.log(1 - shares) - 0.5 * ((z - others) / within) ** 2,
-        ) - np.log(within)
+            np.log(shares) - 0.5 * ((z - high) / sigma) ** 2,
+            np.log(1 - shares) - 0.5 * ((z - low) / sigma) ** 2,
+        ) - np.log(sigma)
         posterior = softmax(prior + density.sum(axis=-1, keepdims=True))
-        centre = np.sum(posterior * (own + (n_classes - 1) * others)) / n_classes
+        centre = np.sum(posterior * (high + (n_classes - 1) * low)) / n_classes
         offsets.append(-mean - spread * centre)
     return np.array(offsets)
 
 
-class Learnt(NamedTuple):
-    """Weights, the trust in the population, and each trial's score if left out."""
+class Posterior(NamedTuple):
+    """The posterior mean weights and trust, and the leave-one-out class scores."""
 
     weights: Array
     trust: Array
     held_out: Array
 
 
-def learn(
+def posterior(
     features: Array,
     codes: Array,
-    pattern: Array,
-    ways: Array,
+    patterns: Array,
     noise: Array | float,
     shares: Sequence[float] = BAND_SHARES,
-) -> Learnt:
-    """Regress the classes on features centred between them, as a Gaussian process.
+) -> Posterior:
+    """Fit the model to features that are centred between the classes.
 
-    The prior is the population's ``pattern``, with more variance along the ``ways`` of
-    single people than elsewhere. ``noise`` is each trial's, against a prior variance of
-    1.
+    ``patterns`` are people x classes x bands x features. ``noise`` is each trial's
+    variance, against 1 for the first term of f.
     """
-    n_trials, n_classes = len(features), len(pattern)
+    n_trials, n_classes = len(features), patterns.shape[1]
     targets = (n_classes * np.eye(n_classes)[codes] - 1) / np.sqrt(n_classes - 1)
-    pattern = standardised(pattern, features)
-    told = scores(features, pattern)
+    mean = standardised(mean_pattern(patterns), features)
+    population_scores = class_scores(features, mean)
     sizes = np.einsum("nbf,nbf->b", features, features) / n_trials
     variances = np.divide(shares, sum(shares) * np.maximum(sizes, 1e-12))
     by_band = features.swapaxes(0, 1)
-    ways = ways.reshape(-1, *features.shape[1:]).swapaxes(0, 1)
-    along = by_band @ ways.mT
-    known = _KNOWN_WAYS * n_trials / max(np.sum(along**2), 1e-300)
+    directions = patterns.reshape(-1, *features.shape[1:]).swapaxes(0, 1)
+    projections = by_band @ directions.mT
+    between = _BETWEEN_PERSON_VARIANCE * n_trials / max(np.sum(projections**2), 1e-300)
     kernel = np.zeros((n_trials, n_trials))
-    for variance, band, people in zip(variances, by_band, along, strict=True):
-        kernel += variance * (band @ band.T) + known * (people @ people.T)
+    for variance, band, along in zip(variances, by_band, projections, strict=True):
+        kernel += variance * (band @ band.T) + between * (along @ along.T)
     # The constant takes up the classes' shares, and is then left out.
-    inverse = np.linalg.inv(kernel + 100 + noise * np.eye(n_trials))
-    trust = np.array(
-        [_trust(*pair, inverse) for pair in zip(told.T, targets.T, strict=True)]
-    )
-    dual = inverse @ (targets - trust * told)
-    weights = trust[:, np.newaxis, np.newaxis] * pattern
+    precision = np.linalg.inv(kernel + 100 + noise * np.eye(n_trials))
+    pairs = zip(population_scores.T, targets.T, strict=True)
+    trust = np.array([_trust(*pair, precision) for pair in pairs])
+    dual = precision @ (targets - trust * population_scores)
+    weights = trust[:, np.newaxis, np.newaxis] * mean
     weights += np.tensordot(dual, features, (0, 0)) * variances[:, np.newaxis]
-    weights += known * (dual.T @ along @ ways).swapaxes(0, 1)
-    own_part = np.einsum("ij,ji->i", kernel, inverse) / np.diag(inverse)
-    held_out = trust * told + kernel @ dual - own_part[:, np.newaxis] * dual
-    return Learnt(weights, trust, held_out)
+    weights += between * (dual.T @ projections @ directions).swapaxes(0, 1)
+    leverage = np.einsum("ij,ji->i", kernel, precision) / np.diag(precision)
+    fitted = trust * population_scores + kernel @ dual
+    return Posterior(weights, trust, fitted - leverage[:, np.newaxis] * dual)
 
 
 def trial_noise(features: Array) -> float:
-    """Return the ``noise`` for `learn` from trials of a few seconds."""
+    """Return the ``noise`` for `posterior` from trials of a few seconds."""
     return _NOISE / features.shape[-1]
 
 
 def calibrating_gain(held_out: Array, codes: Array, importance: Array) -> float:
-    """Return the factor that makes scores log probabilities of even classes."""
+    """Return the inverse temperature that makes scores log odds of even classes."""
     logits = _GAINS[:, np.newaxis, np.newaxis] * held_out
     totals = np.bincount(codes, importance)
     balance = importance * totals.mean() / totals[codes]
-    fit = log_softmax(logits, axis=-1)[:, np.arange(len(codes)), codes] @ balance
+    likelihood = log_softmax(logits, axis=-1)[:, np.arange(len(codes)), codes] @ balance
     prior = -0.5 * (np.log(_GAINS) / _GAIN_SPREAD) ** 2
-    return float(np.exp(softmax(fit + prior) @ np.log(_GAINS)))
+    return float(np.exp(softmax(likelihood + prior) @ np.log(_GAINS)))
 
 
-def _trust(told: Array, target: Array, inverse: Array) -> float:
-    """Return the posterior mean of the weight on the population's score."""
-    precision, pull = told @ inverse @ told, told @ inverse @ target
-    shares, means, spreads = _TRUST_PRIOR.T
-    after = precision + spreads**-2
-    centres = (pull + means / spreads**2) / after
-    evidence = 0.5 * (after * centres**2 - (means / spreads) ** 2 - np.log(after))
-    return float(softmax(np.log(shares / spreads) + evidence) @ centres)
+def _trust(scores: Array, targets: Array, precision: Array) -> float:
+    """Return the posterior mean of the weight on the population's scores."""
+    shares, means, sigmas = _TRUST_PRIOR.T
+    precisions = scores @ precision @ scores + sigmas**-2
+    centres = (scores @ precision @ targets + means / sigmas**2) / precisions
+    evidence = precisions * centres**2 - (means / sigmas) ** 2 - np.log(precisions)
+    return float(softmax(np.log(shares / sigmas) + evidence / 2) @ centres)

@@ -8,13 +8,14 @@ import mne
 import numpy as np
 
 from .._inputs.docs import fill_doc
-from .._inputs.estimator import FeatureStep
+from .._inputs.electrodes import electrode_names
+from .._inputs.estimator import arguments
 from .._inputs.outputs import trigger_channels, wrap_courses
 from .._inputs.params import Bands, check_bands, check_option, check_output_size
 from .._inputs.picks import Picks, resolve_picks
 from .._inputs.signals import Signals
+from .._inputs.transformer import FeatureStep
 from .._inputs.work import Verbose, fill_rows, map_rows
-from ..channels._names import electrode_names
 from ..channels._regions import REGIONS, region_of
 from ..channels._sites import electrode_sites
 from ..dsp import morlet
@@ -26,6 +27,7 @@ _NO_POWER = 1e-38
 
 
 @fill_doc
+@arguments
 class MorletBandPower(FeatureStep):
     """Power or amplitude of the Morlet wavelet transform, integrated over bands.
 
@@ -76,30 +78,18 @@ class MorletBandPower(FeatureStep):
     ['C3_delta', 'C3_alpha', 'C3_beta', 'C4_delta']
     """
 
-    def __init__(
-        self,
-        *,
-        bands: Bands | None = None,
-        measure: str = "power",
-        average: bool = True,
-        log: bool = True,
-        regions: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
-        sfreq: float | None = None,
-        info: mne.Info | None = None,
-        picks: Picks = None,
-        n_jobs: int | None = None,
-        verbose: Verbose = None,
-    ) -> None:
-        self.bands = bands
-        self.measure = measure
-        self.average = average
-        self.log = log
-        self.regions = regions
-        self.sfreq = sfreq
-        self.info = info
-        self.picks = picks
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    bands: Bands | None = None
+    measure: str = "power"
+    average: bool = True
+    log: bool = True
+    regions: Sequence[str] | Mapping[str, Sequence[str]] | None = None
+    sfreq: float | None = None
+    info: mne.Info | None = None
+    picks: Picks = None
+    n_jobs: int | None = None
+    verbose: Verbose = None
+
+    _fit_only = "bands", "regions", "picks"
 
     def _choose_channels(self, signals: Signals) -> list[int]:
         picks = super()._choose_channels(signals)

@@ -8,8 +8,9 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._inputs.conditions import event_names
 from .._inputs.docs import fill_doc
-from .._inputs.estimator import FeatureStep
+from .._inputs.estimator import arguments
 from .._inputs.params import (
     Bands,
     check_bands,
@@ -20,6 +21,7 @@ from .._inputs.params import (
 )
 from .._inputs.picks import Picks
 from .._inputs.signals import Signals
+from .._inputs.transformer import FeatureStep
 from .._inputs.work import Verbose, run_tasks
 from ..dsp import code_images
 from ..dsp._common import BLOCK_SIZE, Array, Span
@@ -29,6 +31,7 @@ _MAX_BANDS = 8
 
 
 @fill_doc
+@arguments
 class MultisetCodeImage(FeatureStep):
     """Counts of the orders in which the band energies change.
 
@@ -80,32 +83,19 @@ class MultisetCodeImage(FeatureStep):
     (10, 50) 19.0
     """
 
-    def __init__(
-        self,
-        *,
-        bands: Bands | Sequence[tuple[float, float]] | None = None,
-        interval: float = 0.05,
-        step: float | None = None,
-        threshold: float | Sequence[float] = 2.0,
-        background: str = "median",
-        image_time: float | None = None,
-        sfreq: float | None = None,
-        info: mne.Info | None = None,
-        picks: Picks = None,
-        n_jobs: int | None = None,
-        verbose: Verbose = None,
-    ) -> None:
-        self.bands = bands
-        self.interval = interval
-        self.step = step
-        self.threshold = threshold
-        self.background = background
-        self.image_time = image_time
-        self.sfreq = sfreq
-        self.info = info
-        self.picks = picks
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    bands: Bands | Sequence[tuple[float, float]] | None = None
+    interval: float = 0.05
+    step: float | None = None
+    threshold: float | Sequence[float] = 2.0
+    background: str = "median"
+    image_time: float | None = None
+    sfreq: float | None = None
+    info: mne.Info | None = None
+    picks: Picks = None
+    n_jobs: int | None = None
+    verbose: Verbose = None
+
+    _fit_only = "bands", "interval", "step", "picks"
 
     def to_data_frame(self, epochs: mne.BaseEpochs) -> pd.DataFrame:
         """Tabulate the images with their labels, as a training set.
@@ -124,8 +114,7 @@ class MultisetCodeImage(FeatureStep):
             raise TypeError("to_data_frame takes its labels from Epochs; pass Epochs.")
         signals = self._open(epochs)
         (kept,) = signals.epochs
-        names = {code: name for name, code in kept.event_id.items()}
-        parts = [pd.DataFrame({"label": [names[code] for code in kept.events[:, 2]]})]
+        parts = [pd.DataFrame({"label": event_names(kept)})]
         if kept.metadata is not None:
             notes = kept.metadata.rename(columns={"label": "metadata_label"})
             parts.append(notes.reset_index(drop=True))

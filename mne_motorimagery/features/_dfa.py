@@ -6,16 +6,18 @@ import mne
 import numpy as np
 
 from .._inputs.docs import fill_doc
-from .._inputs.estimator import FeatureStep
+from .._inputs.estimator import arguments
 from .._inputs.params import check_count, check_range, to_samples
 from .._inputs.picks import Picks
 from .._inputs.signals import Data, Signals
+from .._inputs.transformer import FeatureStep
 from .._inputs.work import Verbose, fill_rows, map_rows
 from ..dsp import dfa
 from ..dsp._common import Array, Span
 
 
 @fill_doc
+@arguments
 class DFAExponent(FeatureStep):
     """The scaling exponent of detrended fluctuation analysis, trials x channels.
 
@@ -51,26 +53,16 @@ class DFAExponent(FeatureStep):
     (20, 2) 0.5
     """
 
-    def __init__(
-        self,
-        *,
-        scale_range: tuple[float, float] = (0.1, 0.63),
-        n_scales: int = 12,
-        order: int = 1,
-        sfreq: float | None = None,
-        info: mne.Info | None = None,
-        picks: Picks = None,
-        n_jobs: int | None = None,
-        verbose: Verbose = None,
-    ) -> None:
-        self.scale_range = scale_range
-        self.n_scales = n_scales
-        self.order = order
-        self.sfreq = sfreq
-        self.info = info
-        self.picks = picks
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    scale_range: tuple[float, float] = (0.1, 0.63)
+    n_scales: int = 12
+    order: int = 1
+    sfreq: float | None = None
+    info: mne.Info | None = None
+    picks: Picks = None
+    n_jobs: int | None = None
+    verbose: Verbose = None
+
+    _fit_only = "scale_range", "n_scales", "picks"
 
     @fill_doc
     def fluctuations(self, X: Data) -> Array:

@@ -67,13 +67,9 @@ class BandCourses(NamedTuple):
     def power(self, channel: int) -> Array:
         """Return one channel's power as trials x bands x times."""
         rows, sfreq = self.signals.read([channel])[:, 0], self.signals.sfreq or 0
-        return np.stack(
-            [
-                morlet.band_course(rows, sfreq, b, 2, self.decim)
-                for b in self.bands.values()
-            ],
-            1,
-        )
+        bands = self.bands.values()
+        courses = [morlet.band_course(rows, sfreq, b, 2, self.decim) for b in bands]
+        return np.stack(courses, 1)
 
     def percent(self, mean_power: Array) -> Array:
         """Return power that is already averaged over trials, against its baseline."""

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from .._inputs.docs import fill_doc
-from .._inputs.estimator import FeatureStep
+from .._inputs.estimator import arguments
 from .._inputs.params import (
     Bands,
     check_bands,
@@ -19,6 +19,7 @@ from .._inputs.params import (
 )
 from .._inputs.picks import Picks
 from .._inputs.signals import Data, Signals
+from .._inputs.transformer import FeatureStep
 from .._inputs.work import Verbose, fill_rows, map_rows
 from ..dsp import morlet, skeleton
 from ..dsp._common import BLOCK_SIZE, Array, Band, Span
@@ -70,6 +71,7 @@ class Skeleton:
 
 
 @fill_doc
+@arguments
 class WaveletSkeleton(FeatureStep):
     """The share of time for which each band holds the strongest wavelet ridge.
 
@@ -110,26 +112,16 @@ class WaveletSkeleton(FeatureStep):
     array([[0., 1., 0.]])
     """
 
-    def __init__(
-        self,
-        *,
-        bands: Bands | None = None,
-        freqs: Sequence[float] | Array | None = None,
-        neighborhood: float = 0.25,
-        sfreq: float | None = None,
-        info: mne.Info | None = None,
-        picks: Picks = None,
-        n_jobs: int | None = None,
-        verbose: Verbose = None,
-    ) -> None:
-        self.bands = bands
-        self.freqs = freqs
-        self.neighborhood = neighborhood
-        self.sfreq = sfreq
-        self.info = info
-        self.picks = picks
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    bands: Bands | None = None
+    freqs: Sequence[float] | Array | None = None
+    neighborhood: float = 0.25
+    sfreq: float | None = None
+    info: mne.Info | None = None
+    picks: Picks = None
+    n_jobs: int | None = None
+    verbose: Verbose = None
+
+    _fit_only = "bands", "freqs", "picks"
 
     def _fit(self, signals: Signals, y: Any) -> None:
         check_number("neighborhood", self.neighborhood)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..dsp._common import Array
-from ._paths import check_writable, shown, written_whole
+from ._paths import atomic_write, shown
 
-_VERSION = 1
+_VERSIONS = {"decoder": 2, "population": 1}
 _MOST_BYTES = 2**31
 
 
@@ -25,12 +25,9 @@ def write_archive(
     overwrite: bool,
 ) -> None:
     """Write a file whole, or not at all."""
-    check_writable(Path(path), overwrite)
-    text = json.dumps(
-        {"format": f"mne-motorimagery {kind}", "version": _VERSION} | header
-    )
-    entries: dict[str, Any] = {"header": np.array(text), **arrays}
-    with written_whole(Path(path)) as draft, draft.open("wb") as file:
+    known = {"format": f"mne-motorimagery {kind}", "version": _VERSIONS[kind]}
+    entries: dict[str, Any] = {"header": np.array(json.dumps(known | header)), **arrays}
+    with atomic_write(path, overwrite=overwrite) as draft, draft.open("wb") as file:
         np.savez_compressed(file, **entries)
 
 
@@ -60,17 +57,15 @@ def opened_archive(
         # Damage makes zipfile, zlib and numpy fail with errors of every type.
         except Exception as error:
             raise damaged from error
-    if (
-        not isinstance(header, dict)
-        or header.get("format") != f"mne-motorimagery {kind}"
-    ):
+    found = header.get("format") if isinstance(header, dict) else None
+    if found != f"mne-motorimagery {kind}":
         raise foreign
     if not isinstance(version := header.get("version"), int) or version < 1:
         raise damaged
-    if version > _VERSION:
+    if version > _VERSIONS[kind]:
         raise ValueError(
             f"{name} has format version {version}, and this release reads up to "
-            f"{_VERSION}. Upgrade mne-motorimagery."
+            f"{_VERSIONS[kind]}. Upgrade mne-motorimagery."
         )
     try:
         if not all(np.isfinite(array).all() for array in arrays.values()):

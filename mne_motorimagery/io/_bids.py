@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
+from .._inputs.labels import event_name
 from .._inputs.spans import is_event
-from ._events import Markers, add_markers, event_name
+from ._events import Markers, add_markers
 from ._request import Request, listed
 
 _NAME = re.compile(r"(sub-[^_]+(?:_.+)?)_(eeg|ieeg|meg)\.\w+")

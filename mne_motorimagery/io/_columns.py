@@ -5,12 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..channels._names import (
-    bipolar_pair,
-    electrode_names,
-    is_housekeeping,
-    type_from_name,
-)
+from .._inputs.electrodes import bipolar_pair, electrode_names
+from ..channels._types import is_housekeeping, type_from_name
 from ..dsp.clock import counter_gaps
 from ._request import Request, check_header, listed, unit_called
 from ._text import Layout, is_number

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
-from ..channels._names import type_from_name
+from ..channels._types import type_from_name
 from ._joins import mark_joins
 from ._request import (
     UNITS,

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
@@ -43,8 +43,35 @@ def recordings_in(folder: Path) -> list[Path]:
     ]
 
 
-def check_writable(path: Path, overwrite: bool, option: str = "overwrite=True") -> None:
-    """Refuse, before any work, a file that could not or should not be written."""
+def atomic_write(
+    path: str | os.PathLike[str], *, overwrite: bool = False
+) -> AbstractContextManager[Path]:
+    """Write a file whole or not at all, so that a failure cannot spoil an older one.
+
+    The call itself checks that the file can be written, so make it before long work.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+    overwrite : bool
+        Whether to replace an existing file.
+
+    Returns
+    -------
+    context manager
+        It gives the path of a draft, which becomes the file if the block succeeds.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import mne_motorimagery as mi
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     with mi.atomic_write(f"{folder}/notes.txt") as draft:
+    ...         draft.write_text("whole")
+    5
+    """
+    path = Path(path)
     folder = path.resolve().parent
     if path.is_dir() or not folder.is_dir():
         raise ValueError(
@@ -54,13 +81,13 @@ def check_writable(path: Path, overwrite: bool, option: str = "overwrite=True") 
         raise ValueError(f"{shown(path)} cannot be written: its folder is read-only.")
     if path.exists() and not overwrite:
         raise FileExistsError(
-            f"{shown(path)} exists. Use {option}, or choose another name."
+            f"{shown(path)} exists. Use overwrite=True, or choose another name."
         )
+    return _drafted(path)
 
 
 @contextmanager
-def written_whole(path: Path) -> Iterator[Path]:
-    """Yield a draft's path, which replaces ``path`` only once it is complete."""
+def _drafted(path: Path) -> Iterator[Path]:
     target = path.resolve()
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=target.parent) as folder:
         draft = Path(folder) / path.name

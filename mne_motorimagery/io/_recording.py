@@ -10,10 +10,11 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
+from .._inputs.electrodes import electrode_names
 from .._inputs.params import warn
 from .._inputs.signals import same_rate
 from ..channels._montage import standardize_montage
-from ..channels._names import electrode_names, type_from_name
+from ..channels._types import type_from_name
 from ._joins import mend_missing, settle_graz_trials, unify_joins
 from ._mne_formats import read_with_mne
 from ._paths import TABLE_SUFFIXES, shown
@@ -56,7 +57,8 @@ def read_recording(
         The unit of the file's numbers, if it gives none or a wrong one.
     events : list of str | None
         The events that you need. Of several trigger channels, the one that holds these
-        codes is read. No event is dropped.
+        codes is read. No event is dropped. The code 0 counts as an event only if it is
+        named here, or if empty cells part a table's markers.
     stream_name : str | None
         Which stream of an XDF file is the EEG, if several could be.
 
@@ -99,6 +101,8 @@ def read(path: Path, request: Request) -> Recording:
             )
         if path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz")):
             return tidy(read_xdf(path, request), request, in_volts=True)
+        if request.stream_name is not None:
+            request.problems.append("Did not use stream_name, which is for XDF files.")
         if path.suffix.lower() in TABLE_SUFFIXES and not _is_boxy(path):
             return tidy(read_table(path, request), request, in_volts=True)
         return tidy(read_with_mne(path, request), request)

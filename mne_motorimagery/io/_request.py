@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from mne import BaseEpochs
 from mne.io import BaseRaw
 
+from .._inputs.labels import match_events, names_class
 from .._inputs.params import check_number
 
 Recording: TypeAlias = BaseRaw | BaseEpochs
@@ -30,7 +31,7 @@ class Request:
     channels: Sequence[str] | Mapping[str, str] | None = None
     sfreq: float | None = None
     unit: str | None = None
-    events: Collection[str] | None = None
+    events: Any = None
     stream_name: str | None = None
     changes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
@@ -39,13 +40,15 @@ class Request:
         if self.sfreq is not None:
             self.sfreq = check_number("sfreq", self.sfreq, LOWEST_RATE, HIGHEST_RATE)
         if self.unit is not None:
-            given, self.unit = self.unit, unit_called(str(self.unit))
+            unit, self.unit = self.unit, unit_called(str(self.unit))
             if self.unit is None:
-                raise ValueError(f"unit={given!r} is not known. Use one of {[*UNITS]}.")
-        if isinstance(self.events, str):
-            self.events = [self.events]
-        if self.events is not None:
-            self.events = [str(event) for event in self.events]
+                raise ValueError(f"unit={unit!r} is not known. Use one of {[*UNITS]}.")
+        # The ways to read the events option: a dict may run from classes to events.
+        given = [self.events] if isinstance(self.events, str) else self.events
+        sides = [] if given is None else [given]
+        if isinstance(given, Mapping) and all(map(names_class, given)):
+            sides.append(given.values())
+        self.wanted = [{*map(str, side)} for side in sides if len(side)]
         if self.channels is not None:
             names = self.channels
             names = [*(names.values() if isinstance(names, Mapping) else names)]
@@ -59,6 +62,11 @@ class Request:
                     f"channels={self.channels!r} cannot be used. Give a list of "
                     "different names, or a dict from old names to new ones."
                 )
+
+    def share_in(self, names: Collection[str]) -> float:
+        """Return the share of the events asked for that are among these, or else 0."""
+        shares = [len(match_events(side, names)) / len(side) for side in self.wanted]
+        return max(shares, default=0)
 
     @property
     def n_named(self) -> int | None:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from mne.io import BaseRaw
 
+from .._inputs.labels import event_name
 from .._inputs.signals import same_rate
 from ..dsp import clock
 from ..dsp._common import Array
 from ._columns import Columns, find_columns, is_openbci
-from ._events import Markers, add_markers, best_first, event_name, held_markers
+from ._events import Markers, add_markers, best_first, held_markers
 from ._request import EmptyRecordingError, Request, check_header
 from ._samples import bounded, make_raw
 from ._text import Layout, find_layout, is_number, read_blocks
@@ -111,10 +112,13 @@ class _Rows:
             return self._openvibe_markers(source, gaps, sfreq)
         starts = np.array([row for row, _ in self._changes[k]], int)
         names = [name for _, name in self._changes[k]]
-        found = held_markers(source, starts, names, self.count, sfreq)
+        # Where empty cells part the markers, 0 is one of them.
+        is_sparse = 3 * names.count("") >= len(names) > 2
+        idle = "" if is_sparse else "0"
+        found = held_markers(source, starts, names, self.count, sfreq, idle)
         if all(re.fullmatch(r"-?\d{1,15}", name) for name in names):
             levels = np.array(names, np.int64)
-            options = readings(source, starts, levels, self.count, sfreq)
+            options = readings(source, starts, levels, self.count, sfreq, request)
             found = next(iter(best_first(options, request)), found)
         lasts = gaps.places(found.onsets + np.maximum(found.lengths - 1, 0))
         onsets = gaps.places(found.onsets)

@@ -7,32 +7,25 @@ import numpy as np
 from mne.io import BaseRaw
 
 from .._inputs.spans import annotated_spans, is_event
+from .._inputs.timeline import HELD_SECONDS
 from ..dsp._common import Array
-from ._events import (
-    FEWEST_TRIALS,
-    HELD_SECONDS,
-    Markers,
-    add_markers,
-    best_first,
-    held_markers,
-    match_events,
-)
+from ._events import FEWEST_TRIALS, Markers, add_markers, best_first, held_markers
 from ._request import Request, listed
 
 # The lines of a parallel port do not all switch within one sample.
 _SETTLING_SECONDS = 0.004
 # A resting level this far from 0 is an offset, and not a code.
 _OFFSET = 128
+# Stands for the code 0 where that is an event, since 0 itself means none.
+_ZERO = -(2**62)
 
 
 def annotate_triggers(raw: BaseRaw, request: Request) -> None:
     """Add one trigger channel's codes as annotations, unless those there will do."""
     there = {(at, text) for at, _, text in annotated_spans(raw) if is_event(text)}
     counts = Counter(text for _, text in there)
-    if request.events:
-        if len(match_events(request.events, counts)) == len({*request.events}):
-            return
-    elif sum(count >= FEWEST_TRIALS for count in counts.values()) >= 2:
+    has_classes = sum(count >= FEWEST_TRIALS for count in counts.values()) >= 2
+    if request.share_in(counts) == 1 if request.wanted else has_classes:
         return
     sources = []
     for k in mne.pick_types(raw.info, stim=True, exclude=()):
@@ -41,16 +34,11 @@ def annotate_triggers(raw: BaseRaw, request: Request) -> None:
     if not (sources := best_first(sources, request)):
         return
     chosen, kinds = sources[:1], {*sources[0].names}
-    if request.events:
-        suffices = len(match_events(request.events, kinds)) == len({*request.events})
-    else:
-        suffices = len(kinds) > 1
-    if not suffices:
+    if not (request.share_in(kinds) == 1 if request.wanted else len(kinds) > 1):
         # Each class may have a line of its own.
         chosen = [*{m.source: m for m in reversed(sources)}.values()]
-        if sum(len({*m.names}) for m in chosen) > len(
-            {n for m in chosen for n in m.names}
-        ):
+        codes = [name for markers in chosen for name in {*markers.names}]
+        if len({*codes}) < len(codes):
             chosen = [
                 m._replace(names=[f"{m.source}/{n}" for n in m.names]) for m in chosen
             ]
@@ -63,10 +51,8 @@ def annotate_triggers(raw: BaseRaw, request: Request) -> None:
         pairs = zip(markers.onsets.tolist(), markers.names, strict=True)
         new = [k for k, pair in enumerate(pairs) if pair not in there]
         names = [markers.names[k] for k in new]
-        fresh = Markers(
-            markers.source, markers.onsets[new], markers.lengths[new], names
-        )
-        add_markers(raw, [fresh], request)
+        onsets, lengths = markers.onsets[new], markers.lengths[new]
+        add_markers(raw, [Markers(markers.source, onsets, lengths, names)], request)
 
 
 def read_triggers(
@@ -89,37 +75,43 @@ def read_triggers(
             "codes, so no events were taken from it."
         )
         return []
-    return readings(source, starts, codes, len(row), sfreq)
+    return readings(source, starts, codes, len(row), sfreq, request)
 
 
 def readings(
-    source: str, starts: Array, levels: Array, n_times: int, sfreq: float
+    source: str,
+    starts: Array,
+    levels: Array,
+    n_times: int,
+    sfreq: float,
+    request: Request,
 ) -> list[Markers]:
     """Return the events in levels that begin at these samples, the likelier first.
 
     There are two readings if the pulses stand on a resting level: with it and without.
+    The code 0 is an event only if it is asked for, and is not the level between pulses.
     """
     lengths = np.diff(starts, append=n_times)
     idle = _resting_levels(levels, lengths, sfreq)
     active = levels != idle
     if not active.any():
         return []
-    options = [np.where(active, levels, 0)]
+    coded = np.where(levels == 0, _ZERO, levels) if request.share_in(["0"]) else levels
+    options = [np.where(active, coded, 0)]
     is_offset = np.all(np.abs(idle) >= _OFFSET)
     if np.median(lengths[active]) >= HELD_SECONDS * sfreq and not (
         is_offset and np.all(levels >= idle)
     ):
         # A code that stands until the next one has no resting level but 0.
-        options = [levels]
+        options = [coded]
     elif idle.any() and np.all(levels >= idle):
         keeps_its_bits = np.all((idle >= 0) & (levels & idle == idle))
         options.insert(0 if is_offset or keeps_its_bits else 1, levels - idle)
     found = []
     for codes in options:
         onsets, codes = _settled(*_merged(starts, codes), n_times, sfreq)
-        found.append(
-            held_markers(source, onsets, [*map(str, codes.tolist())], n_times, sfreq)
-        )
+        names = [{0: "", _ZERO: "0"}.get(code, str(code)) for code in codes.tolist()]
+        found.append(held_markers(source, onsets, names, n_times, sfreq, idle=""))
     return found
 
 

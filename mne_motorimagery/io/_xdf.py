@@ -10,10 +10,11 @@ from xml.etree.ElementTree import ParseError, fromstring
 import numpy as np
 from mne.io import BaseRaw
 
-from ..channels._names import type_from_name
+from .._inputs.labels import event_name
+from ..channels._types import type_from_name
 from ..dsp import clock
 from ..dsp._common import Array
-from ._events import Markers, add_markers, event_name
+from ._events import Markers, add_markers
 from ._request import (
     UNITS,
     EmptyRecordingError,
@@ -42,13 +43,9 @@ def read_xdf(path: Path, request: Request) -> BaseRaw:
     sfreq = _rate(eeg, request)
     gaps = bounded(clock.find_gaps(stamps, sfreq), len(stamps), sfreq)
     described = _descriptions(eeg, request)
-    channels = [
-        (
-            name := _text(channel, "label") or f"EEG {k}",
-            channel_type(name, _text(channel, "type")),
-        )
-        for k, channel in enumerate(described, start=1)
-    ]
+    labels = [_text(own, "label") or f"EEG {k}" for k, own in enumerate(described, 1)]
+    kinds = map(channel_type, labels, (_text(own, "type") for own in described))
+    channels = [*zip(labels, kinds, strict=True)]
     data = np.array(eeg["time_series"].T, float, order="C")
     units = {
         k: stated_unit(_text(described[k], "unit"))

@@ -8,11 +8,12 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from .._inputs.docs import fill_doc
-from .._inputs.estimator import Transformer
+from .._inputs.estimator import arguments
 from .._inputs.outputs import Signal, SignalCopy
-from .._inputs.params import check_count, check_option, warn
+from .._inputs.params import check_count, check_option, warn, warn_of_unused
 from .._inputs.picks import Picks
 from .._inputs.signals import Signals
+from .._inputs.transformer import Transformer
 from .._inputs.work import Verbose, map_rows
 from ..dsp import emd
 from ..dsp._common import BLOCK_SIZE, Array, use_numba
@@ -22,6 +23,7 @@ _LONG_SIGNAL = 100_000
 
 
 @fill_doc
+@arguments
 class EMDTrend(Transformer):
     """One empirical mode of each channel, or the trend from that mode down.
 
@@ -64,36 +66,19 @@ class EMDTrend(Transformer):
     1.0
     """
 
-    _needs_sfreq = False
-    # Estimators pickled before this parameter existed find their value here.
+    mode: int = 4
+    output: str = "mode"
     n_siftings: int | None = None
+    method: str = "emd"
+    n_ensembles: int = 100
+    random_state: int | np.random.RandomState | None = 0
+    sfreq: float | None = None
+    info: mne.Info | None = None
+    picks: Picks = None
+    n_jobs: int | None = None
+    verbose: Verbose = None
 
-    def __init__(
-        self,
-        *,
-        mode: int = 4,
-        output: str = "mode",
-        n_siftings: int | None = None,
-        method: str = "emd",
-        n_ensembles: int = 100,
-        random_state: int | np.random.RandomState | None = 0,
-        sfreq: float | None = None,
-        info: mne.Info | None = None,
-        picks: Picks = None,
-        n_jobs: int | None = None,
-        verbose: Verbose = None,
-    ) -> None:
-        self.mode = mode
-        self.output = output
-        self.n_siftings = n_siftings
-        self.method = method
-        self.n_ensembles = n_ensembles
-        self.random_state = random_state
-        self.sfreq = sfreq
-        self.info = info
-        self.picks = picks
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    _needs_sfreq, _fit_only = False, ("random_state", "picks")
 
     def _fit(self, signals: Signals, y: Any) -> None:
         check_count("mode", self.mode, 1, 100)
@@ -103,6 +88,8 @@ class EMDTrend(Transformer):
             check_count("n_siftings", self.n_siftings, 1, 999)
         check_option("method", self.method, ("emd", "eemd", "ceemdan"))
         check_count("n_ensembles", self.n_ensembles, 1, 10_000)
+        if self.method == "emd":
+            warn_of_unused(self, ["n_ensembles"], "with method='emd'")
         self.seed_ = int(check_random_state(self.random_state).randint(2**31 - 1))
         _check_length(signals)
 
@@ -131,9 +118,8 @@ class EMDTrend(Transformer):
         ):
             picks = signals.picks[channels]
             for (rows, short), (start, stop) in zip(pieces, signals.spans, strict=True):
-                out.write(
-                    rows.reshape(-1, len(picks), stop - start), picks, trials, start
-                )
+                values = rows.reshape(-1, len(picks), stop - start)
+                out.write(values, picks, trials, start)
                 n_short += short
         if n_short:
             total = signals.n_trials * len(signals.picks) * len(signals.spans)

@@ -1,4 +1,4 @@
-"""Learning a blink reference from the EEG, for ``veog="auto"``."""
+"""Removing blinks with a reference learnt from the EEG, for ``veog="auto"``."""
 
 import re
 from collections.abc import Iterator
@@ -8,9 +8,11 @@ import mne
 import numpy as np
 
 from .._inputs.params import warn
+from .._inputs.picks import match_names
 from .._inputs.signals import Signals
 from ..dsp import blinks
 from ..dsp._common import Array, slices
+from ._eog_pieces import Cleaner, Piece
 
 _LEAST_BLINKS = 5
 _PART_SECONDS = 60
@@ -29,20 +31,33 @@ def source_channels(signals: Signals) -> list[str]:
     return [signals.names[k] for k in picks]
 
 
-def learn_blinks(signals: Signals, sources: list[int]) -> tuple[Array, Array, int]:
+def blink_cleaner(signals: Signals, names: list[str], blink: tuple) -> Cleaner:
+    """Clean with the spatial filter, the coefficients and the low-pass filter."""
+    sources, half = match_names(names, signals.names), len(blink[2]) // 2
+
+    def clean(piece: Piece) -> Array:
+        trials, segment, (start, stop), _ = piece
+        first, last = max(segment[0], start - half), min(segment[1], stop + half)
+        mixed = blinks.artifact(signals.read(sources, trials, (first, last)), *blink)
+        eeg = signals.read(signals.picks, trials, piece.span)
+        return eeg - mixed[..., start - first : stop - first]
+
+    return clean
+
+
+def learn_blinks(signals: Signals, names: list[str]) -> tuple[Array, Array, int]:
     """Return the spatial filter, the coefficients and the number of blinks.
 
     With too few blinks, the filter and the coefficients are zero.
     """
-    sfreq = signals.sfreq
-    assert sfreq is not None
+    sfreq, sources = signals.sfreq or 0, match_names(names, signals.names)
     if sfreq <= 2 * blinks.BAND[1]:
         raise ValueError(
             f"veog='auto' needs a sampling rate above {2 * blinks.BAND[1]:g} Hz, not "
             f"{sfreq:g} Hz. Clean the data before resampling."
         )
     nothing = np.zeros(len(sources)), np.zeros((2, len(signals.picks)))
-    front = _frontal([signals.names[k] for k in sources])
+    front = _frontal(names)
     if front.all() or not front.any():
         warn(
             "veog='auto' needs both frontal electrodes (named like Fp1, AF3 or Fz) and "

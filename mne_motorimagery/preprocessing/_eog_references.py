@@ -7,7 +7,9 @@ import mne
 import numpy as np
 
 from .._inputs.params import warn
-from .._inputs.picks import channel_index
+from .._inputs.picks import channel_index, match_names
+from .._inputs.signals import Signals
+from .._inputs.spans import to_mask
 from ..dsp._common import Array
 
 Reference = str | int | Sequence[str] | Sequence[int] | None
@@ -20,10 +22,7 @@ _NO_EOG = (
     "record is removed from every other channel too, and they are not cleaned."
 )
 # What is left of a name without "EOG": its axis, or the side of the eye.
-_AXES = (
-    r"V|VERT(ICAL)?",
-    r"H|HOR(IZ(ONTAL)?)?",
-)
+_AXES = r"V|VERT(ICAL)?", r"H|HOR(IZ(ONTAL)?)?"
 _SIDES = (
     r"U|UP(PER)?|ABOVE|TOP|SUP|SO\d?|D|DOWN|LOW(ER)?|BELOW|BOTTOM|INF|IO\d?",
     r"L|LEFT|R|RIGHT|[LR]OC|LO\d",
@@ -59,11 +58,17 @@ def find_references(
     return references
 
 
+def read_references(
+    signals: Signals, references: list[list[str]]
+) -> tuple[Array, Array]:
+    """Return the references, and which samples count toward the coefficients."""
+    parts = [signals.read(match_names(names, signals.names)) for names in references]
+    return combine(parts), to_mask(signals.good_spans, signals.n_times)
+
+
 def combine(parts: list[Array]) -> Array:
     """Make trials x references x times of each reference's one or two channels."""
-    return np.stack(
-        [x[:, 0] - x[:, 1] if x.shape[1] == 2 else x[:, 0] for x in parts], 1
-    )
+    return np.stack([x[:, 0] - x[:, 1:].sum(axis=1) for x in parts], 1)
 
 
 def _named(argument: str, reference: Reference, names: list[str]) -> list[str]:

@@ -4,13 +4,15 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
+from .._inputs.conditions import event_names
+from .._inputs.labels import Labels
 from .._inputs.spans import annotated_spans, continuous_spans, to_mask, true_spans
+from .._inputs.timeline import Cue
 from ..dsp._common import Array, Span
 from ..io._joins import mark_joins
 from ..io._quality import RAILED
 from ..io._request import listed
 from ..preprocessing._eog import EOGGramSchmidt
-from ._classes import Cue, names_in
 from ._runs import Account
 
 FEWEST_FOR_AVERAGE = 8
@@ -18,7 +20,7 @@ EOG_METHODS = {"adaptive": "adaptive", "published": "sequential", "none": None}
 
 
 def join_trials(
-    epochs: mne.BaseEpochs, classes: dict[str, str], sfreq: float
+    epochs: mne.BaseEpochs, labels: Labels, sfreq: float
 ) -> tuple[BaseRaw, list[Cue]]:
     """Lay the trials of these classes end to end, so that one path serves all data."""
     if epochs.info["sfreq"] != sfreq:
@@ -26,10 +28,11 @@ def join_trials(
     length, zero = len(epochs.times), round(-epochs.tmin * sfreq)
     raw = mne.io.RawArray(np.hstack(epochs.get_data()), epochs.info)
     mark_joins(raw, list(range(0, raw.n_times, length)))
+    own = [labels.of_event.get(name) for name in event_names(epochs)]
     return raw, [
-        Cue(k * length + zero, (k + 1) * length, classes[name])
-        for k, name in enumerate(names_in(epochs))
-        if name in classes
+        Cue(k * length + zero, (k + 1) * length, label, labels.position(label))
+        for k, label in enumerate(own)
+        if label is not None
     ]
 
 
@@ -38,16 +41,13 @@ def shared_channels(runs: dict[str, BaseRaw], account: Account) -> list[str]:
     seen: dict[str, None] = {}
     usable = []
     for raw in runs.values():
-        every = [
-            raw.ch_names[k] for k in mne.pick_types(raw.info, eeg=True, exclude=())
-        ]
+        picks = mne.pick_types(raw.info, eeg=True, exclude=())
+        every = [raw.ch_names[k] for k in picks]
         seen |= dict.fromkeys(every)
         usable.append({*every} - {*raw.info["bads"]})
     shared = [name for name in seen if all(name in own for own in usable)]
     if not shared:
-        raise ValueError(
-            "No good EEG channel is in every file. Analyse them one by one."
-        )
+        raise ValueError("No good EEG channel is in every file. Analyse each alone.")
     account.steps.append(f"Used the channels {', '.join(shared)}.")
     if dropped := [name for name in seen if name not in shared]:
         account.steps.append(
@@ -90,16 +90,13 @@ def clean(
 
 def band_passed(raw: BaseRaw, low: float, high: float | None) -> Array:
     """Filter each unbroken stretch by itself, as MNE would; the rest becomes 0."""
-    out = np.zeros((raw.info["nchan"], raw.n_times))
+    out, sfreq = np.zeros((raw.info["nchan"], raw.n_times)), raw.info["sfreq"]
     for start, stop in _unbroken(raw):
         x = raw.get_data(None, start, stop)
         # An offset of 0.1 V would leak through the filter's stop band.
+        x = x - x.mean(axis=1, keepdims=True)
         out[:, start:stop] = mne.filter.filter_data(
-            x - x.mean(axis=1, keepdims=True),
-            raw.info["sfreq"],
-            low,
-            high,
-            verbose="error",
+            x, sfreq, low, high, verbose="error"
         )
     return out
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import mne
 import numpy as np
 from scipy.signal import welch
 
+from ..decoding._leaks import file_name
 from ..dsp._common import Array
 from ..io._paths import is_folder, recordings_in, shown
 from ..io._request import Recording
@@ -28,24 +29,21 @@ _OTHER_HEAD_DECIBELS = 3.2
 def find_people(recordings: Any) -> dict[str, Sessions]:
     """Sort what `evaluate` was given into people and their sessions."""
     if isinstance(recordings, Mapping):
-        if not recordings:
-            raise ValueError(
-                "The cohort is empty. Map each person's name to their recordings."
-            )
         people = {str(name): _sessions(own) for name, own in recordings.items()}
+        if not people:
+            raise ValueError(
+                "The cohort is empty. Map each person to their recordings."
+            )
         if len(people) < len(recordings):
             raise ValueError(
                 f"Two of the people {[*recordings]} have one name. Rename one."
             )
         owners: dict[Path, str] = {}
         for name, sessions in people.items():
-            for path in (
-                Path(str(i)) for own in sessions.values() for i in own if _is_path(i)
-            ):
+            items = [item for own in sessions.values() for item in own]
+            for path in (Path(str(item)) for item in items if _is_path(item)):
                 if owners.setdefault(path.resolve(), name) != name:
-                    raise ValueError(
-                        f"{shown(path)} is given for two people. Give it once."
-                    )
+                    raise ValueError(f"Two people have {shown(path)}. Give it once.")
         return people
     if not (items := _listed(recordings)):
         raise ValueError("Got no recording. Give paths, Raw or Epochs in a list.")
@@ -60,18 +58,7 @@ def find_people(recordings: Any) -> dict[str, Sessions]:
     names = [shown(folder.resolve().name) for folder in folders]
     if len({*names}) < len(names):
         names = [shown(folder) for folder in folders]
-    return {
-        name: _sessions(folder) for name, folder in zip(names, folders, strict=True)
-    }
-
-
-def physionet_people(recordings: Mapping[str, Recording]) -> set[str]:
-    """Name the people of PhysioNet's dataset whose files these are, such as S007."""
-    return {
-        match[1]
-        for name, data in recordings.items()
-        if (match := re.match(r"(S\d{3})R\d\d", Path(_file_of(name, data)).name))
-    }
+    return dict(zip(names, map(_sessions, folders), strict=True))
 
 
 def other_person(
@@ -79,8 +66,9 @@ def other_person(
 ) -> str | None:
     """Say why two of these recordings seem to be of different people, if they do."""
     owners = {}
-    for name, data in recordings.items():
-        match = re.match(r"S\d{3}(?=R\d\d)|sub-[^_]+", Path(_file_of(name, data)).name)
+    for name in trials:
+        data = recordings[name]
+        match = re.match(r"S\d{3}(?=R\d\d)|sub-[^_]+", file_name(data) or name)
         stated = (data.info["subject_info"] or {}).get("his_id", "X")
         if match or stated != "X":
             owners[name] = match[0] if match else stated
@@ -98,20 +86,11 @@ def other_person(
     return None
 
 
-def _file_of(name: str, data: Recording) -> str:
-    files = getattr(data, "filenames", None) or [getattr(data, "filename", None)]
-    return str(files[0] or name)
-
-
 def _sessions(given: Any) -> Sessions:
     if isinstance(given, Mapping):
         return {str(name): _listed(own) for name, own in given.items()}
-    if (
-        _is_path(given)
-        and is_folder(Path(given))
-        and not _holds_recordings(Path(given))
-    ):
-        found = {shown(f.name): _files_under(f) for f in _subfolders(Path(given))}
+    if _is_path(given) and is_folder(at := Path(given)) and not _holds_recordings(at):
+        found = {shown(f.name): _files_under(f) for f in _subfolders(at)}
         return {name: files for name, files in found.items() if files} or {"": [given]}
     sessions: Sessions = {}
     for item in _listed(given):
@@ -128,31 +107,20 @@ def _files_under(folder: Path) -> list[Any]:
 
 def _holds_recordings(folder: Path) -> bool:
     """Tell whether there are recordings in a folder, besides BIDS's own tables."""
-    found = recordings_in(folder)
-    if _subfolders(folder):
-        return any(
-            path.suffix.lower() not in (".tsv", ".txt", ".csv") for path in found
-        )
-    return bool(found)
+    tables = (".tsv", ".txt", ".csv") if _subfolders(folder) else ()
+    return any(path.suffix.lower() not in tables for path in recordings_in(folder))
 
 
 def _subfolders(folder: Path) -> list[Path]:
-    return sorted(
-        p for p in folder.iterdir() if is_folder(p) and not p.name.startswith(".")
-    )
+    return sorted(p for p in folder.iterdir() if is_folder(p) and p.name[0] != ".")
 
 
 def _listed(given: Any) -> list[Any]:
-    single = _is_path(given) or isinstance(given, mne.io.BaseRaw | mne.BaseEpochs)
-    if (
-        not single
-        and not isinstance(given, Sequence)
-        and not hasattr(given, "__next__")
-    ):
-        raise TypeError(
-            f"Give paths, Raw or Epochs in a list, not {type(given).__name__}."
-        )
-    return [given] if single else list(given)
+    if _is_path(given) or isinstance(given, mne.io.BaseRaw | mne.BaseEpochs):
+        return [given]
+    if not isinstance(given, Sequence | Iterator):
+        raise TypeError(f"List paths, Raw or Epochs, not a {type(given).__name__}.")
+    return list(given)
 
 
 def _is_path(item: Any) -> bool:

@@ -8,14 +8,16 @@ import mne
 import numpy as np
 from joblib import Parallel, delayed
 
+from .._inputs.docs import fill_doc
+from .._inputs.labels import LabelsLike
 from .._inputs.params import check_number, check_option, warn
 from .._inputs.picks import shared_names
+from ..decoding._leaks import Cuts, refuse_shared_trials
 from ..dsp import repeats
 from ..io._request import Request
-from ._classes import as_classes
 from ._cleaning import EOG_METHODS, FEWEST_FOR_AVERAGE
 from ._cohort import find_people
-from ._folds import Cuts, Fold, refuse_shared_trials
+from ._folds import Fold
 from ._methods import Bench, choose_methods
 from ._person import (
     WHOLE_PEOPLE,
@@ -29,10 +31,11 @@ from ._result import Study
 from ._trials import Protocol, as_epochs
 
 
+@fill_doc
 def evaluate(
     recordings: Any,
     *,
-    events: Mapping[Any, str] | Sequence[str] | None = None,
+    events: LabelsLike = None,
     tmin: float = 0.5,
     tmax: float = 3.5,
     methods: Sequence[str] | Mapping[str, Any] | None = None,
@@ -58,10 +61,7 @@ def evaluate(
         A person's entry may itself be a dict of lists by session. A folder is one
         person if it holds recordings, and a cohort if it holds a folder a person, as in
         BIDS.
-    events : dict | list of str | None
-        Maps an event to its class, such as ``{"T1": "left", "T2": "right"}``. By
-        default every event that occurs four times or more is a class; see
-        :ref:`default-events` for the exceptions.
+    %(study_options)s
     tmin, tmax : float
         The trial, in seconds after the cue.
     methods : list of str | dict | None
@@ -80,8 +80,6 @@ def evaluate(
         How to remove eye artifacts where there are EOG channels.
     detectors : bool
         Whether to score the two detectors that need no calibration too.
-    channels, sfreq, unit, stream_name : list | dict | float | str | None
-        What the files leave out, as in :func:`read_recording`.
 
     Returns
     -------
@@ -101,39 +99,34 @@ def evaluate(
     check_option("eog", eog, EOG_METHODS)
     if not check_number("tmin", tmin, -np.inf) < check_number("tmax", tmax, -np.inf):
         raise ValueError(f"tmin={tmin:g} is not before tmax={tmax:g}. Swap them.")
-    cohort, classes = find_people(recordings), as_classes(events)
+    cohort = find_people(recordings)
     if hold_out == "people" and len(cohort) < 2:
         raise ValueError("Holding out people needs two or more. Give a dict by person.")
     plan = Plan(
-        Protocol(classes, tmin, tmax, eog, hold_out),
-        Request(channels, sfreq, unit, classes, stream_name),
+        Protocol(events, tmin, tmax, eog, hold_out),
+        Request(channels, sfreq, unit, events, stream_name),
         choose_methods(methods),
         detectors,
         is_alone=len(cohort) == 1,
         n_jobs=n_jobs,
     )
-    if plan.is_alone:
-        results: dict[str, Any] = {
-            n: study_person(n, own, plan) for n, own in cohort.items()
-        }
-    else:
-        results = _for_each(study_person, cohort, plan, n_jobs)
+    results: dict[str, Any] = (
+        {name: study_person(name, own, plan) for name, own in cohort.items()}
+        if plan.is_alone
+        else _for_each(study_person, cohort, plan)
+    )
     results |= _with_other_classes(results)
     if hold_out == "people":
-        read = {
-            n: person for n, person in results.items() if isinstance(person, Person)
-        }
+        read = {n: own for n, own in results.items() if isinstance(own, Person)}
         if len(read) > 1:
-            results |= _hold_out_people(read, plan, n_jobs)
+            results |= _hold_out_people(read, plan)
         else:
             results |= dict.fromkeys(read, "nobody else could be read to learn from.")
     people = {n: person for n, person in results.items() if isinstance(person, Person)}
     failures = {n: reason for n, reason in results.items() if n not in people}
     if not people:
-        raise ValueError(
-            "Nobody could be scored. "
-            + " ".join(f"{n}: {why}" for n, why in list(failures.items())[:3])
-        )
+        reasons = [f"{name}: {why}" for name, why in failures.items()]
+        raise ValueError(" ".join(["Nobody could be scored.", *reasons[:3]]))
     for name, person in people.items():
         for text in person.account.warnings:
             warn(text if plan.is_alone else f"{name}: {text}")
@@ -154,15 +147,10 @@ def _with_other_classes(results: dict[str, Any]) -> dict[str, str]:
 
 
 def _for_each(
-    function: Callable[..., Person],
-    items: Mapping[str, Any],
-    plan: Plan,
-    n_jobs: int | None,
+    function: Callable[..., Person], items: Mapping[str, Any], plan: Plan
 ) -> dict[str, Person | str]:
-    jobs = (
-        delayed(_guarded)(function, name, item, plan) for name, item in items.items()
-    )
-    return dict(zip(items, Parallel(n_jobs, batch_size=1)(jobs), strict=True))
+    jobs = (delayed(_guarded)(function, *item, plan) for item in items.items())
+    return dict(zip(items, Parallel(plan.n_jobs, batch_size=1)(jobs), strict=True))
 
 
 def _guarded(function: Callable[..., Person], *arguments: Any) -> Person | str:
@@ -175,61 +163,54 @@ def _guarded(function: Callable[..., Person], *arguments: Any) -> Person | str:
         return str(error) if expected else f"{type(error).__name__}: {error}"
 
 
-def _hold_out_people(
-    people: dict[str, Person], plan: Plan, n_jobs: int | None
-) -> dict[str, Person | str]:
+def _hold_out_people(people: dict[str, Person], plan: Plan) -> dict[str, Person | str]:
     """Pool the trials on what all caps share, and score each person from the others."""
     benches: dict[str, Any] = {name: person.bench for name, person in people.items()}
     first = next(iter(benches.values()))
     shared = shared_names([bench.epochs for bench in benches.values()])
     if not shared:
         raise ValueError(
-            "Holding out people needs channels that all of them have. Check the names."
+            "Holding out people needs channels that all have. Check names."
         )
-    sfreq = min(bench.epochs.info["sfreq"] for bench in benches.values())
+    rates = {name: bench.epochs.info["sfreq"] for name, bench in benches.items()}
+    sfreq = min(rates.values())
     length = min(
-        round(len(b.epochs.times) * sfreq / b.epochs.info["sfreq"])
-        for b in benches.values()
+        round(len(b.epochs.times) * sfreq / rates[n]) for n, b in benches.items()
     )
 
     def alike(bench: Bench, x: np.ndarray) -> np.ndarray:
         x = x[:, [bench.epochs.ch_names.index(name) for name in shared]]
         if (own := bench.epochs.info["sfreq"]) != sfreq:
             x = mne.filter.resample(x, sfreq, own, verbose="error")
-        return (
-            x - x.mean(axis=1, keepdims=True)
-            if len(shared) >= FEWEST_FOR_AVERAGE
-            else x
-        )[..., :length]
+        if len(shared) >= FEWEST_FOR_AVERAGE:
+            x = x - x.mean(axis=1, keepdims=True)
+        return x[..., :length]
 
     labels = np.concatenate([bench.labels for bench in benches.values()])
     owners = np.repeat([*benches], [len(bench.labels) for bench in benches.values()])
-    broad = np.concatenate(
+    broad = np.vstack(
         [alike(b, b.epochs.get_data(copy=False)) for b in benches.values()]
     )
     narrow = np.concatenate([alike(bench, bench.narrow) for bench in benches.values()])
-    info = mne.pick_info(
-        first.epochs.info, [first.epochs.ch_names.index(n) for n in shared]
-    )
+    info = mne.pick_info(first.epochs.info, [*map(first.epochs.ch_names.index, shared)])
     cuts = {}
     for name in benches:
         own = broad[owners == name]
         cuts[name] = Cuts(repeats.probes(np.hstack(own)), length * np.arange(len(own)))
     refuse_shared_trials(cuts, [], length, sfreq, moved=False)
     epochs = as_epochs(broad, info, sfreq, labels, first.epochs.tmin)
-    pooled = Bench(epochs, narrow, labels, set(), realign=True)
+    pooled = Bench(epochs, narrow, labels, first.meanings, set(), realign=True)
     jobs = {}
     for name, person in people.items():
-        fold = Fold(
-            np.flatnonzero(owners != name), np.flatnonzero(owners == name), name
-        )
+        is_own = owners == name
+        fold = Fold(np.flatnonzero(~is_own), np.flatnonzero(is_own), name)
         held_out = replace(person, bench=None, info=epochs.info, fold_kind=WHOLE_PEOPLE)
         jobs[name] = held_out, replace(pooled, known=person.known, importances=[]), fold
-    return _for_each(_score_held_out, jobs, plan, n_jobs)
+    return _for_each(_score_held_out, jobs, plan)
 
 
 def _score_held_out(name: str, job: tuple[Person, Bench, Fold], plan: Plan) -> Person:
     person, bench, fold = job
     with recording_warnings(person.account):
-        score_person(name, person, bench, [fold], plan)
+        score_person(person, bench, [fold], plan)
     return person

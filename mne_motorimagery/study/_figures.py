@@ -27,30 +27,16 @@ def plot_scores(
     luck = ax.barh(rows, 2 * (limits - 0.5), 0.8, left=1 - limits, color="0.88")
     style = ".-" if unit == "subject" else "."
     each = ax.plot(dots, rows, style, color=colour(5), linewidth=0.6, alpha=0.8)
-    (mean,) = ax.plot(
-        [overall[name].mean_auc for name in order], rows, "D", color=colour(0)
-    )
+    means = [overall[name].mean_auc for name in order]
+    (mean,) = ax.plot(means, rows, "D", color=colour(0))
     ax.axvline(0.5, color="black", linewidth=0.8)
     ax.set_yticks(rows, [plain(name) for name in order])
     left = min(0.3, np.nanmin(dots) - 0.02)
-    ax.set(
-        xlabel="ROC-AUC (0.5 is guessing)",
-        xlim=(left, 1.02),
-        ylim=(len(order) - 0.5, -0.5),
-    )
-    names = [
-        "mean",
-        "a person" if unit == "subject" else "a fold",
-        "a mean that luck can give",
-    ]
-    ax.legend(
-        [mean, each[0], luck[0]],
-        names,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=3,
-        frameon=False,
-    )
+    ax.set(xlim=(left, 1.02), ylim=(len(order) - 0.5, -0.5))
+    ax.set_xlabel("ROC-AUC (0.5 is guessing)")
+    dot = "a person" if unit == "subject" else "a fold"
+    keys = [mean, each[0], luck[0]], ["mean", dot, "a mean that luck can give"]
+    ax.legend(*keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
     return finish(figure, show)
 
 
@@ -74,25 +60,19 @@ def plot_erd_maps(erds: Mapping[str, list[Any]], tmin: float, tmax: float) -> An
     first = next(iter(erds.values()))[0]
     during = (first.times >= tmin) & (first.times <= tmax)
     maps = {
-        f"{name}, {band}": np.mean(
-            [own.data[:, row, during].mean(-1) for own in people], 0
-        )
+        f"{name}, {band}": np.mean([e.data[:, row, during] for e in people], (0, 2))
         for row, band in enumerate(("mu", "beta"))
         for name, people in erds.items()
     }
     limit = max(np.abs(values).max() for values in maps.values()) or 1
-    label = "Change in power (%)"
-    return plot_scalp_map(
-        maps, first.info, label=label, vlim=(-limit, limit), show=False
-    )
+    label, vlim = "Change in power (%)", (-limit, limit)
+    return plot_scalp_map(maps, first.info, label=label, vlim=vlim, show=False)
 
 
 def plot_dfa_apart(groups: Mapping[str, mne.BaseEpochs], channels: list[str]) -> Any:
     """Draw DFA for each channel: the hands' effects would cancel in their mean."""
-    size = 4.4 * len(channels), 3.6
-    figure, axes = panels(
-        None, len(channels), size, nrows=1, ncols=len(channels), sharey=True
-    )
+    n = len(channels)
+    figure, axes = panels(None, n, (4.4 * n, 3.6), nrows=1, ncols=n, sharey=True)
     for ax, channel in zip(axes, channels, strict=True):
         plot_dfa(groups, picks=channel, axes=ax, show=False)
     return figure

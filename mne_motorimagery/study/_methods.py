@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import mne
@@ -13,12 +14,14 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from .._inputs.estimator import clone_for_arrays
+from .._inputs.conditions import warn_of_lopsided_mix
+from .._inputs.labels import HANDS, REST, Meanings
+from .._inputs.nesting import class_scores, clone_for_arrays, steps_in
 from ..channels._regions import region_of
 from ..decoding._cap import Cap, is_on_rim, leads_of, thinned
+from ..decoding._leaks import without_people
 from ..decoding._motor_imagery import MotorImageryClassifier
-from ..decoding._population import Population, as_population, plain_class
-from ..decoding._pretrained import PretrainedClassifier
+from ..decoding._pretrained import PretrainedClassifier, tell_meanings
 from ..dsp._common import Array
 from ..features._band_power import MorletBandPower
 from ..features._code_images import MultisetCodeImage
@@ -45,9 +48,7 @@ def choose_methods(methods: Any) -> dict[str, Any] | None:
     if not isinstance(methods, Mapping):
         given = methods if isinstance(methods, list | tuple) else [methods]
         if not all(isinstance(name, str) for name in given):
-            raise TypeError(
-                "Name your own estimators in a dict, as in {'mine': pipeline}."
-            )
+            raise TypeError("Name your own estimators in a dict, as {'mine': model}.")
         methods = {names.built_in(name): name for name in given}
     if not methods:
         raise ValueError("methods is empty. Name some, or leave it out for all.")
@@ -71,6 +72,7 @@ class Bench:
     epochs: mne.BaseEpochs
     narrow: Array
     labels: Array
+    meanings: Meanings
     known: set[str]
     realign: bool = False
     importances: list[Array] = field(default_factory=list)
@@ -78,7 +80,7 @@ class Bench:
 
     def default_methods(self) -> dict[str, str]:
         """Return the built-in methods that suit the classes."""
-        hands = {"left", "right"} <= {*self._meanings} <= {"left", "right", "rest"}
+        hands = self._suits_population and {*HANDS} <= {*chain(*self.meanings.values())}
         unfit = () if hands else (names.UNLABELLED, names.PRETRAINED)
         return {name: name for name in names.SHORT_NAMES.values() if name not in unfit}
 
@@ -86,16 +88,12 @@ class Bench:
         """Return classifiers that each see only the motor rhythms, eyes or muscle."""
         info = self.epochs.info
         sites = [lead[0] if lead else "" for lead in leads_of(info)]
-        regions = [region_of(site) for site in sites]
-        rim = [is_on_rim(site) for site in sites]
+        regions = np.array([region_of(site) for site in sites])
+        rim = np.array([is_on_rim(site) for site in sites])
         wanted = {
-            MOTOR: [region == "central" for region in regions],
-            EYES: [
-                edge and r == "frontal" for edge, r in zip(rim, regions, strict=True)
-            ],
-            MUSCLE: [
-                edge or r == "occipital" for edge, r in zip(rim, regions, strict=True)
-            ],
+            MOTOR: regions == "central",
+            EYES: rim & (regions == "frontal"),
+            MUSCLE: rim | (regions == "occipital"),
         }
         return {
             name: MotorImageryClassifier(
@@ -110,29 +108,23 @@ class Bench:
     def predict(self, method: Any, fold: Fold) -> Array:
         """Learn from a fold's training trials; return its test trials x classes."""
         model, x = self._model(method, fold)
-        model.fit(
-            x[fold.train],
-            None if method == names.UNLABELLED else self.labels[fold.train],
-        )
+        is_unlabelled = method == names.UNLABELLED
+        model.fit(x[fold.train], None if is_unlabelled else self.labels[fold.train])
+        realigns = self.realign and isinstance(model, PretrainedClassifier)
+        if is_unlabelled or realigns:
+            aligned_on = self.labels[fold.test if realigns else fold.train].tolist()
+            events = [
+                self.meanings[k][0] if self.meanings[k] else k for k in aligned_on
+            ]
+            warn_of_lopsided_mix(events, self.meanings.values(), are_trials=True)
         if method == names.CLASSIFIER:
             self.importances.append(model.channel_importances_)
-        if not (self.realign and isinstance(model, PretrainedClassifier)):
-            return _probabilities(model, x[fold.test], self.classes)
+        score = partial(class_scores, classes=np.unique(self.labels), normalise=False)
+        if not realigns:
+            return score(model, x[fold.test])
         # No trial is scored with an alignment that has seen it.
-        halves = np.array_split(fold.test, 2)
-        return np.vstack([
-            _probabilities(model.realign(x[other]), x[own], self.classes)
-            for own, other in (halves, halves[::-1])
-        ])  # fmt: skip
-
-    @cached_property
-    def classes(self) -> Array:
-        """The classes, sorted."""
-        return np.unique(self.labels)
-
-    @cached_property
-    def _population(self) -> Population:
-        return as_population(None).without(*self.known)
+        a, b = (x[half] for half in np.array_split(fold.test, 2))
+        return np.vstack([score(model.realign(b), a), score(model.realign(a), b)])
 
     @cached_property
     def spread_out(self) -> mne.BaseEpochs:
@@ -144,37 +136,35 @@ class Bench:
         return self.epochs.copy().pick(kept)
 
     @property
-    def _meanings(self) -> dict[str, str]:
-        return {plain_class(name): name for name in self.classes.tolist()}
+    def _suits_population(self) -> bool:
+        meant = [*chain(*self.meanings.values())]
+        is_known = all(self.meanings.values()) and {*meant} <= {*HANDS, REST}
+        return is_known and len({*meant}) == len(meant)
 
     def _model(self, method: Any, fold: Fold) -> tuple[Any, Array]:
         """Return an unfitted estimator, and what it takes of every trial."""
         if method in (names.CSP, names.TANGENT):
-            return _baseline(method, len(self.classes)), self.narrow
+            return _baseline(method, len(self.meanings)), self.narrow
         if method == names.CLASSIFIER:
             method = MotorImageryClassifier()
         elif method in (names.UNLABELLED, names.PRETRAINED):
-            if not {*self._meanings} <= {"left", "right", "rest"}:
-                raise ValueError(
-                    "it needs classes called left, right or rest. Choose them with "
-                    "events."
-                )
-            method = PretrainedClassifier(classes=self._meanings)
+            if not self._suits_population:
+                raise ValueError("it needs left, right or rest. Say which with events.")
+            method = PretrainedClassifier()
         elif isinstance(method, str):
             linear = LogisticRegression(C=0.1, class_weight="balanced", max_iter=1000)
             return make_pipeline(StandardScaler(), linear), self._table(method, fold)
         model = clone_for_arrays(method, self.epochs.info["sfreq"], self.epochs.info)
-        for step in [model, *model.get_params().values()]:
-            if isinstance(step, PretrainedClassifier) and step.population is None:
-                step.population = self._population
+        tell_meanings(model, self.meanings)
+        for step in steps_in(model, PretrainedClassifier):
+            step.population = without_people(step.population, self.known)
         return model, self.epochs.get_data(copy=False)
 
     def _table(self, method: str, fold: Fold) -> Array:
         """Return a feature set. One that learns nothing is computed only once."""
         if method == names.UNION:
-            return np.hstack(
-                [self._table(m, fold) for m in (names.POWER, names.DFA, names.CODES)]
-            )
+            parts = names.POWER, names.DFA, names.CODES
+            return np.hstack([self._table(part, fold) for part in parts])
         key = (method, fold.train.tobytes()) if method == names.CODES else method
         makers: dict[str, Callable[[Any], Array]] = {
             names.POWER: MorletBandPower().fit_transform,
@@ -199,9 +189,8 @@ def _baseline(method: str, n_classes: int) -> Any:
         linear = LogisticRegression(class_weight="balanced", max_iter=1000)
         return make_pipeline(Covariances("oas"), TangentSpace(), linear)
     even = np.full(n_classes, 1 / n_classes)
-    return make_pipeline(
-        mne.decoding.CSP(6, reg=1e-6), LinearDiscriminantAnalysis(priors=even)
-    )
+    lda = LinearDiscriminantAnalysis(priors=even)
+    return make_pipeline(mne.decoding.CSP(6, reg=1e-6), lda)
 
 
 def _alpha_trend(epochs: mne.BaseEpochs) -> Array:
@@ -214,13 +203,3 @@ def _alpha_trend(epochs: mne.BaseEpochs) -> Array:
         warnings.filterwarnings("ignore", ".*fewer than 2 modes")
         trend = EMDTrend(mode=2, output="trend").fit_transform(smooth)
     return np.hstack([part.mean(-1) for part in np.array_split(trend, 4, axis=-1)])
-
-
-def _probabilities(model: Any, x: Array, classes: Array) -> Array:
-    """Return trials x classes, on any scale on which more is likelier."""
-    if hasattr(model, "predict_proba"):
-        return model.predict_proba(x)
-    if not hasattr(model, "decision_function"):
-        return 1.0 * (model.predict(x)[:, np.newaxis] == classes)
-    margins = model.decision_function(x)
-    return np.column_stack([-margins, margins]) if margins.ndim == 1 else margins

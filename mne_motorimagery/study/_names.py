@@ -1,14 +1,9 @@
-"""The built-in methods' names. It imports nothing that is slow."""
+"""The built-in methods' names."""
 
 import re
 
-POWER, SKELETON, TREND, DFA, CODES = (
-    "band power",
-    "skeleton",
-    "EMD trend",
-    "DFA",
-    "code images",
-)
+POWER, SKELETON, TREND = "band power", "skeleton", "EMD trend"
+DFA, CODES = "DFA", "code images"
 UNION, CLASSIFIER = "union (power, DFA, codes)", "MotorImageryClassifier"
 UNLABELLED, PRETRAINED = "pretrained, no labels", "pretrained, with labels"
 CSP, TANGENT = "CSP + LDA (baseline)", "tangent space (baseline)"

@@ -2,7 +2,6 @@
 
 import logging
 import warnings
-import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,14 +15,13 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from ..channels._regions import pick_region
-from ..decoding._population import as_population
-from ..decoding._recognition import recognise
+from ..decoding._leaks import shipped_people
 from ..dsp._common import Array
 from ..features._erds import compute_erds
 from ..io._quality import check_quality
 from ..io._request import Request
 from . import _names as names
-from ._cohort import Sessions, other_person, physionet_people
+from ._cohort import Sessions, other_person
 from ._detections import score_detectors
 from ._folds import Fold
 from ._methods import SLOW, Bench
@@ -94,19 +92,12 @@ def study_person(name: str, sessions: Sessions, plan: Plan) -> Person:
         logger.info(f"Working on {name}")
     with recording_warnings(account):
         recordings, session_of = read_runs(sessions, plan.reading, account)
-        shipped = as_population(None)
-        known = physionet_people(recordings) & {*shipped.people}
-        is_simulated = all(
-            d.info["description"] == "Simulated recording" for d in recordings.values()
-        )
+        descriptions = {data.info["description"] for data in recordings.values()}
         trials = prepare(recordings, session_of, plan.protocol, account)
-        # A file may have been renamed or converted, so its EEG is asked too.
-        known |= recognise(shipped, trials.epochs)
-        broad = trials.epochs.get_data(copy=False)
+        broad, info = trials.epochs.get_data(copy=False), trials.epochs.info
+        known = shipped_people(recordings.values(), broad, info)
         by_run = {run: broad[trials.run_names == run] for run in trials.runs}
-        if reason := other_person(
-            {n: recordings[n] for n in by_run}, by_run, trials.epochs.info["sfreq"]
-        ):
+        if reason := other_person(recordings, by_run, info["sfreq"]):
             account.warnings.append(
                 f"These files are scored as one person's, but {reason}. If they are "
                 "different people, give each a folder or a name of their own."
@@ -116,18 +107,20 @@ def study_person(name: str, sessions: Sessions, plan: Plan) -> Person:
             account,
             [*trials.runs],
             dict(sorted(Counter(trials.labels.tolist()).items())),
-            trials.epochs.info,
+            info,
             trials.fold_kind,
             pd.concat(quality, names=["file"]),
-            is_simulated,
+            descriptions == {"Simulated recording"},
             known,
             (trials.epochs.tmin, trials.epochs.tmax),
         )
-        bench = Bench(trials.epochs, trials.narrow, trials.labels, known)
+        bench = Bench(
+            trials.epochs, trials.narrow, trials.labels, trials.meanings, known
+        )
         if plan.protocol.hold_out == "people":
             person.bench = bench
         else:
-            score_person(name, person, bench, trials.folds, plan)
+            score_person(person, bench, trials.folds, plan)
         if plan.detectors:
             person.detections = score_detectors(trials, account)
         _keep_for_figures(person, trials, plan.is_alone)
@@ -135,32 +128,26 @@ def study_person(name: str, sessions: Sessions, plan: Plan) -> Person:
 
 
 def score_person(
-    name: str, person: Person, bench: Bench, folds: Sequence[Fold], plan: Plan
+    person: Person, bench: Bench, folds: Sequence[Fold], plan: Plan
 ) -> None:
     """Score each method and check on the same folds; warn of any that cannot run."""
-    methods, checks, account = (
-        plan.methods or bench.default_methods(),
-        bench.checks(),
-        person.account,
-    )
-    seed = zlib.crc32(name.encode(errors="replace"))
+    methods, checks = plan.methods or bench.default_methods(), bench.checks()
+    account, power = person.account, np.einsum("nct,nct->n", bench.narrow, bench.narrow)
 
     def score(count: int, title: str, method: Any) -> Score | Exception:
         if plan.is_alone and count <= len(methods):
             logger.info(f"[{count}/{len(methods)}] {title}")
         try:
             found = [bench.predict(method, fold) for fold in folds]
-            return score_folds(
-                bench.labels, folds, found, method != names.UNLABELLED, seed
-            )
+            mutual = method != names.UNLABELLED
+            return score_folds(bench.labels, folds, found, mutual, power)
         # A user's estimator may fail in any way, which must not lose the other methods.
         except Exception as error:
             return error
 
     # With no other people to share out, the methods are shared among threads.
-    pool = Parallel(
-        plan.n_jobs if plan.is_alone else 1, require="sharedmem", batch_size=1
-    )
+    n_jobs = plan.n_jobs if plan.is_alone else 1
+    pool = Parallel(n_jobs, require="sharedmem", batch_size=1)
     jobs = [*methods.items(), *checks.items()]
     results = pool(delayed(score)(k, *job) for k, job in enumerate(jobs, start=1))
     for k, ((title, _), result) in enumerate(zip(jobs, results, strict=True)):
@@ -206,12 +193,7 @@ def _note_pretrained(person: Person, methods: dict[str, Any], plan: Plan) -> Non
 def hand_channels(info: mne.Info) -> list[str]:
     """Return C3 and C4, or the two channels that come closest."""
     hands = [name for name in ("C3", "C4") if name in info.ch_names]
-    others = [
-        name
-        for name in pick_region(info, "central") + info.ch_names
-        if name not in hands
-    ]
-    return [*hands, *dict.fromkeys(others)][:2]
+    return [*dict.fromkeys(hands + pick_region(info, "central") + info.ch_names)][:2]
 
 
 def _keep_for_figures(person: Person, trials: Trials, is_alone: bool) -> None:
@@ -229,9 +211,8 @@ def _keep_for_figures(person: Person, trials: Trials, is_alone: bool) -> None:
         decim = ceil(around.info["sfreq"] / 20)
         for name, code in around.event_id.items():
             if (own := around.events[:, 2] == code).any():
-                person.erds[name] = compute_erds(
-                    around[own], baseline=BASELINE, decim=decim
-                )
+                erds = compute_erds(around[own], baseline=BASELINE, decim=decim)
+                person.erds[name] = erds
     if is_alone:
         hands = hand_channels(person.info)
         person.central = trials.epochs.copy().pick(hands)

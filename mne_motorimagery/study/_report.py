@@ -17,7 +17,7 @@ from ..viz._time_courses import plot_eog_removal
 from . import _figures, _tables
 from . import _names as names
 from ._person import BASELINE, Person, hand_channels
-from ._scores import Score, summarise
+from ._scores import Score
 from ._verdict import HINT, across, best_of, verdict
 
 # MNE's tags are for filtering long reports, and would only clutter this one.
@@ -44,12 +44,9 @@ class _Page:
             with plt.ioff():
                 picture = io.BytesIO()
                 draw().savefig(picture, format="png", dpi=110)
-            source = (
-                "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
-            )
-            self.text(
-                title, caption, f'<img class="img-fluid" alt="{title}" src="{source}">'
-            )
+            code = base64.b64encode(picture.getvalue()).decode()
+            source = f'alt="{title}" src="data:image/png;base64,{code}"'
+            self.text(title, caption, f'<img class="img-fluid" {source}>')
         except ValueError as error:
             self.text(title, f"Not drawn. {error}")
         finally:
@@ -85,10 +82,9 @@ def build_report(
             _table(_tables.people_rows(people))
             + _bullets(f"{n} was left out: {why}" for n, why in failures.items()),
         )
-    by_file = {name: first.quality.loc[name] for name in first.files}
-    quality = (
-        by_file if is_alone else {name: own.quality for name, own in people.items()}
-    )
+    quality = {name: own.quality for name, own in people.items()}
+    if is_alone:
+        quality = {name: first.quality.loc[name] for name in first.files}
     page.text(
         "Signal quality",
         "Look for channels that were left out, lost samples, and an amplitude far from "
@@ -100,37 +96,24 @@ def build_report(
     _add_scores(page, everyone, table, overall, pairs)
     if is_alone:
         _add_methods(page, first)
-    notes = {
-        "Warnings": {name: own.account.warnings for name, own in people.items()},
-        "What was done to the data": {
-            name: own.account.steps for name, own in people.items()
-        },
-    }
-    for title, lines in notes.items():
-        if any(lines.values()):
-            parts = (
-                _bullets(own)
-                if is_alone
-                else f"<details><summary>{escape(name)}</summary>"
-                f"{_bullets(own)}</details>"
-                for name, own in lines.items()
-                if own
-            )
-            page.text(title, "Check that nothing here surprises you.", "".join(parts))
+    for title, part in ("Warnings", "warnings"), ("What was done to the data", "steps"):
+        body = ""
+        for name, person in people.items():
+            if lines := getattr(person.account, part):
+                folded = f"<summary>{escape(name)}</summary>{_bullets(lines)}"
+                body += _bullets(lines) if is_alone else f"<details>{folded}</details>"
+        if body:
+            page.text(title, "Check that nothing here surprises you.", body)
     return page.report
 
 
 def describe(people: Mapping[str, Person]) -> str:
     """Say in one line what was scored."""
     first = next(iter(people.values()))
-    simulated = (
-        "Simulated data. " if any(p.is_simulated for p in people.values()) else ""
-    )
+    simulated = "Simulated data. " * any(p.is_simulated for p in people.values())
     total = sum(sum(person.counts.values()) for person in people.values())
     if len(people) > 1:
-        kinds = " or ".join(
-            dict.fromkeys(person.fold_kind for person in people.values())
-        )
+        kinds = " or ".join(dict.fromkeys(p.fold_kind for p in people.values()))
         return f"{simulated}{len(people)} people, {total} trials, folds of {kinds}."
     counts = ", ".join(f"{name}: {count}" for name, count in first.counts.items())
     return (
@@ -143,21 +126,17 @@ def _add_erd(
     page: _Page, first: Person, erds: Mapping[str, list[Any]], is_alone: bool
 ) -> None:
     if not erds:
-        page.text(
-            "ERD", "The trials hold no time before their cues, so there is no baseline."
-        )
+        page.text("ERD", "The trials begin at their cues, so there is no baseline.")
         return
     erds = dict(list(erds.items())[:_MOST_CLASSES_DRAWN])
-    info = next(iter(erds.values()))[0].info
-    source = first.around_cues if is_alone else erds
+    picks = hand_channels(next(iter(erds.values()))[0].info)
+    source, baseline = (first.around_cues, BASELINE) if is_alone else (erds, (None, 0))
     page.figure(
         "ERD curves",
         "Power against the seconds before the cue, with a 95% band. An imagined hand "
         "should pull the curves down (ERD) most on the opposite side: the right hand "
         "at C3, and the left hand at C4.",
-        lambda: plot_erds(
-            source, picks=hand_channels(info), baseline=BASELINE, show=False
-        ),
+        lambda: plot_erds(source, picks=picks, baseline=baseline, show=False),
     )
     page.figure(
         "ERD maps",
@@ -188,56 +167,29 @@ def _add_scores(
         f"The mean and standard deviation over {over}. A method beats chance if its "
         'ROC-AUC is above "luck reaches", which shuffled labels stay under 19 times '
         "in 20.",
-        _table(_tables.score_rows(summarise(overall), len(classes))),
+        _table(_tables.score_rows(overall, len(classes))),
     )
     best = best_of(overall).method
     if pairs is not None and len(pairs):
-        rows: _tables.Rows = [
-            ("against", "gain in ROC-AUC", "95% limits", "corrected p")
-        ]
-        for pair in pairs.itertuples():
-            if best in (pair.method_a, pair.method_b):
-                sign, other = (
-                    (1, pair.method_b) if pair.method_a == best else (-1, pair.method_a)
-                )
-                low, high = sorted((sign * pair.low, sign * pair.high))
-                rows.append(
-                    (
-                        other,
-                        f"{sign * pair.difference:+.3f}",
-                        f"{low:+.3f} to {high:+.3f}",
-                        f"{pair.p_corrected:.3f}",
-                    )
-                )
         page.text(
             "Is the best method really better?",
             f'"{best}" against each other method, paired over people. Only a '
             "corrected p below 0.05 is a difference to rely on.",
-            _table(rows),
+            _table(_tables.rival_rows(pairs, best)),
         )
     page.text(
         "Brain, eyes or muscle?",
         "Each of these sees only one thing: 8-30 Hz over the motor cortex, 1-4 Hz at "
         "the front, or 30-45 Hz at the rim. A cap without such electrodes uses all of "
         "its own. In clean motor imagery only the first is above what luck reaches.",
-        _table(
-            _tables.score_rows(
-                summarise(across([p.checks for p in everyone])), len(classes)
-            )
-        ),
+        _table(_tables.score_rows(across([p.checks for p in everyone]), len(classes))),
     )
-    counts = [
-        p.scores[best].confusion
-        for p in everyone
-        if best in p.scores and list(p.counts) == classes
-    ]
+    counts = sum(p.scores[best].confusion for p in everyone if best in p.scores)
     page.figure(
         "Confusion matrix",
         f'Trials as classified by "{best}". Look for large numbers on the diagonal. '
         "One full column means that it favours a class.",
-        lambda: _figures.plot_confusion(
-            np.sum(counts, axis=0) + np.zeros((len(classes),) * 2, int), classes
-        ),
+        lambda: _figures.plot_confusion(np.asarray(counts), classes),
     )
 
 
@@ -246,8 +198,7 @@ def _add_methods(page: _Page, person: Person) -> None:
     telling = {name for name, score in person.scores.items() if score.p_value < HINT}
     central: Any = person.central
     groups = {
-        name: central[central.events[:, 2] == code]
-        for name, code in central.event_id.items()
+        n: central[central.events[:, 2] == k] for n, k in central.event_id.items()
     }
     if names.CLASSIFIER in telling and (importances := person.importances) is not None:
         page.figure(

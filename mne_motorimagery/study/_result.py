@@ -1,5 +1,6 @@
 """What a study found."""
 
+from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from . import _tables
 from ._figures import plot_scores
 from ._person import Person
 from ._report import build_report, describe
-from ._scores import Score, summarise
+from ._scores import Score
 from ._verdict import across, best_of, verdict
 
 if TYPE_CHECKING:
@@ -75,9 +76,7 @@ class Study:
         self.erds = _alike([person.erds for person in people.values() if person.erds])
 
     def __repr__(self) -> str:
-        return (
-            f"<Study | {len(self._people)} person(s), {len(self._overall)} method(s)>"
-        )
+        return f"<Study | {len(self.people)} person(s), {len(self._overall)} method(s)>"
 
     def summary(self) -> pd.DataFrame:
         """Sum up each method over the people or, for one person, over the folds.
@@ -90,8 +89,14 @@ class Study:
             over. Luck stays under the ROC-AUC ``chance_limit`` 19 times in 20, and
             ``p_value`` is how often it does as well as the method.
         """
-        rows = summarise(self._overall)
-        return pd.DataFrame([*rows.values()], pd.Index([*rows], name="method"))
+        rows = []
+        for score in self._overall.values():
+            folds = pd.DataFrame(np.transpose([score.auc, score.accuracy]))
+            figures = folds.agg(["mean", "std"]).unstack()
+            rows.append([*figures, score.chance_limit, score.p_value, len(folds)])
+        columns = [metric + end for metric in _METRICS for end in ("", "_std")]
+        index = pd.Index([*self._overall], name="method")
+        return pd.DataFrame(rows, index, [*columns, "chance_limit", "p_value", "n"])
 
     def compare(self, metric: str = "roc_auc") -> pd.DataFrame:
         """Test every pair of methods against each other, paired over people.
@@ -118,21 +123,19 @@ class Study:
         rows = []
         for first, second in combinations(means, 2):
             gains = (means[first] - means[second]).dropna()
-            half, p_value = np.nan, 1.0
-            if len(gains) > 1:
-                error = max(gains.sem(), 1e-12)
-                half = stats.t.ppf(0.975, len(gains) - 1) * error
-                p_value = 2 * stats.t.sf(abs(gains.mean()) / error, len(gains) - 1)
             mean = gains.mean()
-            rows.append(
-                (first, second, len(gains), mean, mean - half, mean + half, p_value)
-            )
+            limits, p_value = (np.nan, np.nan) if len(gains) < 2 else (mean, mean), 1.0
+            if gains.std() > 1e-12:
+                test = stats.ttest_1samp(gains, 0)
+                limits, p_value = test.confidence_interval(), test.pvalue
+            elif len(gains) > 1 and abs(mean) > 1e-12:
+                p_value = 0.0
+            rows.append((first, second, len(gains), mean, *limits, p_value))
         columns = ["method_a", "method_b", "n", "difference", "low", "high", "p"]
         table = pd.DataFrame(rows, columns=columns)
         ranked = table["p"].sort_values()
-        return table.assign(
-            p_corrected=(ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1)
-        )
+        holm = (ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1)
+        return table.assign(p_corrected=holm)
 
     @fill_doc
     def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
@@ -160,12 +163,15 @@ class Study:
         return build_report(self._people, self.failures, self.scores, pairs, self.erds)
 
     def outline(self) -> list[str | _tables.Rows]:
-        """Return the paragraphs and tables that ``analyze`` prints.
+        """Give the main findings in a few lines, as ``analyze`` prints them.
 
-        :meta private:
+        Returns
+        -------
+        list
+            Paragraphs as text, and tables as lists of rows of text, header first.
         """
         first = next(iter(self._people.values()))
-        scores = _tables.score_rows(summarise(self._overall), len(first.counts))
+        scores = _tables.score_rows(self._overall, len(first.counts))
         more = _tables.detection_rows(first.detections)
         if len(self._people) > 1:
             more = _tables.people_rows(self._people)
@@ -192,12 +198,10 @@ def _table(
     people: dict[str, Person], scores: dict[str, dict[str, Score]]
 ) -> pd.DataFrame:
     rows = [
-        (subject, method, fold, *figures)
+        (subject, method, fold, score.auc[k], score.accuracy[k])
         for subject, own in scores.items()
         for method, score in own.items()
-        for fold, *figures in zip(
-            people[subject].fold_names, score.auc, score.accuracy, strict=True
-        )
+        for k, fold in enumerate(people[subject].fold_names)
     ]
     return pd.DataFrame(rows, columns=["subject", "method", "fold", *_METRICS])
 
@@ -224,21 +228,11 @@ def _alike(people: list[dict[str, Any]]) -> dict[str, list[Any]]:
     out: dict[str, list[Any]] = {}
     for name, erds in every if shared else ():
         rows = erds.data[[erds.ch_names.index(n) for n in shared]]
-        data = np.apply_along_axis(
-            lambda y, x: np.interp(times, x, y), -1, rows, erds.times
-        )
+        data = np.apply_along_axis(partial(np.interp, times, erds.times), -1, rows)
         info = mne.pick_info(first.info, [first.ch_names.index(n) for n in shared])
-        out.setdefault(name, []).append(
-            mne.time_frequency.AverageTFRArray(
-                info,
-                data,
-                times,
-                erds.freqs,
-                nave=erds.nave,
-                comment=erds.comment,
-                method="morlet",
-            )
-        )
+        about = {"nave": erds.nave, "comment": erds.comment, "method": "morlet"}
+        own = mne.time_frequency.AverageTFRArray(info, data, times, erds.freqs, **about)
+        out.setdefault(name, []).append(own)
     return out
 
 
@@ -261,10 +255,7 @@ def _plain(person: Person) -> dict[str, Any]:
 
 
 def _plain_score(score: Score) -> dict[str, Any]:
-    out: dict[str, Any] = {
-        "roc_auc_chance_95": score.chance_limit,
-        "p_value": score.p_value,
-    }
+    out: dict = {"roc_auc_chance_95": score.chance_limit, "p_value": score.p_value}
     for name, values in zip(_METRICS, (score.auc, score.accuracy), strict=True):
         out[name] = float(np.mean(values))
         out[f"{name}_std"] = float(np.std(values, ddof=1)) if len(values) > 1 else None

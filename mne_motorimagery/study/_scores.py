@@ -1,11 +1,11 @@
 """Cross-validated scores, and what luck alone would give."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.stats import rankdata
+from sklearn.metrics import confusion_matrix
 
 from ..dsp._common import Array
 from ._folds import Fold
@@ -43,25 +43,29 @@ def score_folds(
     folds: Sequence[Fold],
     found: Sequence[Array],
     mutual: bool,
-    seed: int = 0,
+    power: Array,
 ) -> Score:
     """Score each fold's test trials x classes; every method meets the same shuffles.
 
     With ``mutual``, the folds learn from each other's labels. A chance likeness of two
     folds then helps both, which doubles the variance that shuffling one side shows.
+    The order of the trials' ``power`` seeds the shuffles, so that these differ
+    between people and depend on no name.
     """
     classes, y = np.unique(labels, return_inverse=True)
-    rng = np.random.default_rng(seed)
     aucs, accuracies, shuffled = [], [], []
     confusion = np.zeros((len(classes), len(classes)), int)
     for fold, probabilities in zip(folds, found, strict=True):
         if not np.isfinite(probabilities).all():
             raise ValueError("it gave NaN or infinity.")
-        truth, guess = y[fold.test], probabilities.argmax(axis=1)
-        np.add.at(confusion, (truth, guess), 1)
+        truth, every = y[fold.test], range(len(classes))
+        counts = confusion_matrix(truth, probabilities.argmax(axis=1), labels=every)
+        confusion += counts
+        sizes = counts.sum(axis=1)
         accuracies.append(
-            float(np.mean([np.mean(guess[truth == k] == k) for k in {*truth}]))
+            float(np.mean(counts.diagonal()[sizes > 0] / sizes[sizes > 0]))
         )
+        rng = np.random.default_rng(np.argsort(power[fold.test]).tolist())
         aucs.append(float(roc_auc(truth[np.newaxis], probabilities)[0]))
         others = rng.permuted(np.tile(truth, (_N_SHUFFLES, 1)), axis=1)
         shuffled.append(roc_auc(others, probabilities))
@@ -77,22 +81,6 @@ def pooled(scores: Sequence[Score]) -> Score:
         np.zeros((0, 0), int),
         np.mean([score.luck for score in scores], axis=0),
     )
-
-
-def summarise(scores: Mapping[str, Score]) -> dict[str, dict[str, float]]:
-    """Return each method's figures, under the names that `Study.summary` gives them."""
-    return {
-        name: {
-            "roc_auc": score.mean_auc,
-            "roc_auc_std": pd.Series(score.auc).std(),
-            "balanced_accuracy": float(np.mean(score.accuracy)),
-            "balanced_accuracy_std": pd.Series(score.accuracy).std(),
-            "chance_limit": score.chance_limit,
-            "p_value": score.p_value,
-            "n": len(score.auc),
-        }
-        for name, score in scores.items()
-    }
 
 
 def p_among(score: Score, rivals: Collection[Score]) -> float:

@@ -7,131 +7,103 @@ import numpy as np
 import pandas as pd
 
 from ._person import Person
-from ._verdict import best_of
+from ._scores import Score
+from ._verdict import HINT, best_of
 
 Rows = list[Sequence[str]]
+_DETECTION_TITLES = {
+    "hit_rate": "hit rate",
+    "false_alarms_per_minute": "false alarms a minute",
+    "latency": "latency, s",
+}
 
 
-def score_rows(scores: Mapping[str, Mapping[str, Any]], n_classes: int) -> Rows:
-    """Lay out methods' figures, named as in `Study.summary`, under a header."""
+def as_rows(records: Sequence[Mapping[str, str]]) -> Rows:
+    """Put the cells of some records under one header; no record gives no rows."""
+    header = [*dict.fromkeys(title for record in records for title in record)]
+    cells = [[record.get(title, "") for title in header] for record in records]
+    return [header, *cells] if cells else []
 
-    def spread(row: Mapping[str, Any], name: str) -> str:
-        deviation = row[f"{name}_std"]
-        return f"{row[name]:.2f}" + (
-            "" if pd.isna(deviation) else f" +/- {deviation:.2f}"
-        )
 
-    header = (
-        "method",
-        "ROC-AUC",
-        "luck reaches",
-        f"balanced accuracy (chance {1 / n_classes:.2f})",
-    )
-    rows: Rows = [header]
-    return rows + [
-        (
-            name,
-            spread(row, "roc_auc"),
-            f"{row['chance_limit']:.2f}",
-            spread(row, "balanced_accuracy"),
-        )
-        for name, row in scores.items()
-    ]
+def score_rows(scores: Mapping[str, Score], n_classes: int) -> Rows:
+    """Lay out a row for each method."""
+
+    def spread(values: list[float]) -> str:
+        deviation = f" +/- {np.std(values, ddof=1):.2f}" if len(values) > 1 else ""
+        return f"{np.mean(values):.2f}{deviation}"
+
+    accuracy = f"balanced accuracy (chance {1 / n_classes:.2f})"
+    rows: Rows = [("method", "ROC-AUC", "luck reaches", accuracy)]
+    for name, own in scores.items():
+        rows += [
+            (name, spread(own.auc), f"{own.chance_limit:.2f}", spread(own.accuracy))
+        ]
+    return rows
 
 
 def detection_rows(detections: list[dict[str, Any]]) -> Rows:
-    """Lay out each detector's mean over the files, if any of them beats chance."""
-    rows: Rows = []
+    """Lay out each detector's mean over the files, if it beats chance."""
+    records = []
     for name, own in pd.DataFrame(detections).groupby("detector") if detections else ():
         mean = own.mean(numeric_only=True)
-        if (
-            np.median(own["p_value"]) < 0.05
-            and mean["hit_rate"] > mean["chance_hit_rate"]
-        ):
-            figures = "hit_rate", "false_alarms_per_minute", "latency"
-            rows.append(
-                (
-                    str(name),
-                    *(f"{mean[k]:.2f} ({mean['chance_' + k]:.2f})" for k in figures),
-                )
-            )
-    header = (
-        "detector",
-        "hit rate (chance)",
-        "false alarms a minute (chance)",
-        "latency, s (chance)",
-    )
-    return [header, *rows] if rows else []
+        if np.median(own["p_value"]) < HINT and mean.hit_rate > mean.chance_hit_rate:
+            cells = {
+                f"{title} (chance)": f"{mean[key]:.2f} ({mean['chance_' + key]:.2f})"
+                for key, title in _DETECTION_TITLES.items()
+            }
+            records.append({"detector": str(name)} | cells)
+    return as_rows(records)
 
 
 def people_rows(people: Mapping[str, Person]) -> Rows:
     """Lay out a row for each person."""
-    titles = list(
-        dict.fromkeys(name for person in people.values() for name in person.checks)
-    )
-    rows: Rows = [
-        (
-            "person",
-            "trials",
-            "channels",
-            "effect",
-            "best method",
-            "ROC-AUC",
-            *(f"{title} (luck)" for title in titles),
-        )
-    ]
+    records = []
     for name, person in people.items():
         best = best_of(person.scores)
-        rows.append(
-            (
-                name,
-                str(sum(person.counts.values())),
-                str(person.info["nchan"]),
-                "yes" if best.is_clear else "not clear",
-                best.method,
-                f"{person.scores[best.method].mean_auc:.2f}",
-                *(
-                    f"{check.mean_auc:.2f} ({check.chance_limit:.2f})" if check else ""
-                    for check in map(person.checks.get, titles)
-                ),
+        record = {
+            "person": name,
+            "trials": str(sum(person.counts.values())),
+            "channels": str(person.info["nchan"]),
+            "effect": "yes" if best.is_clear else "not clear",
+            "best method": best.method,
+            "ROC-AUC": f"{person.scores[best.method].mean_auc:.2f}",
+        }
+        for title, own in person.checks.items():
+            record[f"{title} (luck)"] = f"{own.mean_auc:.2f} ({own.chance_limit:.2f})"
+        records.append(record)
+    return as_rows(records)
+
+
+def rival_rows(pairs: pd.DataFrame, best: str) -> Rows:
+    """Lay out one method's gain over each other, from `Study.compare`."""
+    rows: Rows = [("against", "gain in ROC-AUC", "95% limits", "corrected p")]
+    for pair in pairs.itertuples():
+        if best in (pair.method_a, pair.method_b):
+            sign, other = (
+                (1, pair.method_b) if pair.method_a == best else (-1, pair.method_a)
             )
-        )
+            limits = "{:+.3f} to {:+.3f}".format(
+                *sorted((sign * pair.low, sign * pair.high))
+            )
+            gain = f"{sign * pair.difference:+.3f}"
+            rows.append((other, gain, limits, f"{pair.p_corrected:.3f}"))
     return rows
 
 
 def quality_rows(tables: Mapping[str, pd.DataFrame], title: str) -> Rows:
     """Lay out a row for each of some `check_quality` tables."""
-    rows: Rows = [
-        (
-            title,
-            "good channels",
-            "left out",
-            "amplitude, µV",
-            "mains hum, µV",
-            "samples lost",
-        )
-    ]
+    records = []
     for name, table in tables.items():
-        channels = table.index.get_level_values("channel")
-        unusable = dict(
-            zip(
-                channels[table["verdict"] != "good"],
-                table["verdict"][table["verdict"] != "good"],
-                strict=True,
-            )
-        )
-        good = table[table["verdict"] == "good"]
-        rows.append(
-            (
-                name,
-                str(channels.nunique() - len(unusable)),
-                ", ".join(
-                    f"{channel} ({verdict})" for channel, verdict in unusable.items()
-                )
-                or "none",
-                f"{good['amplitude'].median():.0f}",
-                f"{good['hum'].median():.0f}",
-                f"{table['lost'].mean():.1%}",
-            )
-        )
-    return rows
+        channels = table.reset_index().set_index("channel")
+        good = channels[is_good := channels["verdict"] == "good"]
+        unusable = channels["verdict"][~is_good].to_dict()
+        record = {
+            title: name,
+            "good channels": str(channels.index.nunique() - len(unusable)),
+            "left out": ", ".join(f"{n} ({v})" for n, v in unusable.items()) or "none",
+            "amplitude, µV": f"{good['amplitude'].median():.0f}",
+            "mains hum, µV": f"{good['hum'].median():.0f}",
+            "samples lost": f"{table['lost'].mean():.1%}",
+        }
+        records.append(record)
+    return as_rows(records)

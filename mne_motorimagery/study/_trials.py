@@ -9,15 +9,19 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
-from .._inputs.spans import annotated_spans, continuous_spans
+from .._inputs.conditions import event_names
+from .._inputs.labels import Labels, LabelsLike, Meanings
+from .._inputs.spans import annotated_spans, continuous_spans, is_event
+from .._inputs.timeline import Cue, Timeline
+from ..decoding._leaks import Cuts, refuse_shared_trials
 from ..dsp import repeats
 from ..dsp._common import Array
 from ..io._events import FEWEST_TRIALS
 from ..io._joins import REJECTED
 from ..io._request import Recording
 from . import _cleaning
-from ._classes import Cue, choose_classes, names_in, take_cues
-from ._folds import Cuts, Fold, make_folds, refuse_shared_trials, trial_onsets
+from ._classes import choose_classes
+from ._folds import Fold, make_folds, trial_onsets
 from ._runs import Account
 
 _SHORTEST_SECONDS, _BASELINE_SECONDS = 0.5, 2.0
@@ -37,7 +41,7 @@ class Run:
 class Protocol:
     """How to clean, cut and hold out; the fields are those of `evaluate`."""
 
-    events: dict[str, str] | None
+    events: LabelsLike
     tmin: float = 0.5
     tmax: float = 3.5
     eog: str = "adaptive"
@@ -55,6 +59,7 @@ class Trials:
     epochs: mne.BaseEpochs
     narrow: Array
     labels: Array
+    meanings: Meanings
     run_names: Array
     folds: list[Fold]
     fold_kind: str
@@ -82,7 +87,7 @@ def prepare(
 ) -> Trials:
     """Clean tidied recordings, which are taken over, and cut trials and folds."""
     classes = choose_classes(recordings, protocol.events, account)
-    recordings = _with_something_to_score(recordings, classes, account)
+    recordings = _with_something_to_score(recordings, classes.of_event, account)
     sfreq = min(data.info["sfreq"] for data in recordings.values())
     tmin, tmax = _within_epochs(recordings, protocol.tmin, protocol.tmax, account)
     earliest = max(getattr(data, "tmin", -np.inf) for data in recordings.values())
@@ -90,14 +95,11 @@ def prepare(
     channels = _cleaning.shared_channels({n: r.raw for n, r in runs.items()}, account)
     account.steps.append("High-passed the EEG and any EOG at 1 Hz.")
     offsets = np.arange(round(tmin * sfreq), round(tmax * sfreq) + 1)
-    wider = np.arange(
-        ceil(max(earliest, -_BASELINE_SECONDS) * sfreq), max(0, offsets[-1]) + 1
-    )
-    parts, eog_example = {}, None
+    first = ceil(max(earliest, -_BASELINE_SECONDS) * sfreq)
+    wider = np.arange(first, max(0, offsets[-1]) + 1)
+    parts, eog_example, eog = {}, None, protocol.eog
     for name, run in runs.items():
-        raw, before = _cleaning.clean(
-            name, run.raw, channels, sfreq, protocol.eog, account
-        )
+        raw, before = _cleaning.clean(name, run.raw, channels, sfreq, eog, account)
         if before is not None and eog_example is None:
             end = min(10, raw.times[-1])
             eog_example = before.crop(0, end), raw.copy().crop(0, end)
@@ -108,13 +110,8 @@ def prepare(
             parts[name] = part
         else:
             account.warnings.append(f"Skipped {name}: it holds no whole trial.")
-    _require_enough(
-        [n for part in parts.values() for n in part.labels.tolist()],
-        classes,
-        runs,
-        tmin,
-        tmax,
-    )
+    counts = Counter(n for part in parts.values() for n in part.labels.tolist())
+    _require_enough(counts, [*classes.meanings], runs, f"{tmin:g} to {tmax:g} s")
     if len(channels) >= _cleaning.FEWEST_FOR_AVERAGE:
         account.steps.append("Took the average reference.")
 
@@ -123,16 +120,12 @@ def prepare(
 
     labels = joined("labels")
     _count_trials(len(labels), runs, tmin, tmax, account)
-    groups = run_names = np.repeat(
-        [*parts], [len(part.labels) for part in parts.values()]
-    )
+    sizes = [len(part.labels) for part in parts.values()]
+    groups = run_names = np.repeat([*parts], sizes)
     folds: list[Fold] = []
     kind = "whole files"
     if protocol.hold_out == "sessions":
-        groups, kind = (
-            np.array([session_of[name] for name in run_names]),
-            "whole sessions",
-        )
+        groups, kind = np.array([session_of[n] for n in run_names]), "whole sessions"
         if len({*groups}) < 2:
             raise ValueError(
                 "Holding out sessions needs two or more. Give a person's recordings as "
@@ -140,23 +133,20 @@ def prepare(
                 "in a folder for each session."
             )
     if protocol.hold_out != "people":
-        seconds = (len(offsets) - 0.5) / sfreq
-        folds, kind = make_folds(
-            labels, groups, joined("onsets"), seconds, kind, account
-        )
-    refuse_shared_trials(
-        {n: part.probes for n, part in parts.items()}, folds, len(offsets), sfreq
-    )
+        seconds, onsets = (len(offsets) - 0.5) / sfreq, joined("onsets")
+        folds, kind = make_folds(labels, groups, onsets, seconds, kind, account)
+    probes = {name: part.probes for name, part in parts.items()}
+    refuse_shared_trials(probes, folds, len(offsets), sfreq)
     around_cues = None
-    if wider[0] <= -_SHORTEST_SECONDS * sfreq and len(own := joined("around_labels")):
-        around_cues = as_epochs(
-            joined("around_cues"), raw.info, sfreq, own, wider[0] / sfreq
-        )
+    if first <= -_SHORTEST_SECONDS * sfreq and len(own := joined("around_labels")):
+        around = joined("around_cues")
+        around_cues = as_epochs(around, raw.info, sfreq, own, first / sfreq)
     return Trials(
         {name: runs[name] for name in parts},
         as_epochs(joined("broad"), raw.info, sfreq, labels, offsets[0] / sfreq),
         joined("narrow"),
         labels,
+        classes.meanings,
         run_names,
         folds,
         kind,
@@ -170,7 +160,7 @@ def _cut(raw: BaseRaw, run: Run, offsets: Array, wider: Array) -> _Cut:
     sfreq, data = raw.info["sfreq"], raw.get_data()
     scale = sfreq / run.raw.info["sfreq"]
     cues = np.round([cue.start * scale for cue in run.cues]).astype(int)
-    labels = np.array([cue.name for cue in run.cues])
+    labels = np.array([cue.label for cue in run.cues])
     kept = _whole(raw, cues + offsets[0], cues + offsets[-1] + 1)
     with_baseline = kept & _whole(raw, cues + wider[0], cues + wider[-1] + 1)
     windows = cues[kept, np.newaxis] + offsets
@@ -193,7 +183,7 @@ def _with_something_to_score(
     for name, data in recordings.items():
         if not len(mne.pick_types(data.info, eeg=True)):
             reasons.append(f"{name}: it has no good EEG channel.")
-        elif not {*names_in(data)} & {*classes}:
+        elif not {*event_names(data)} & {*classes}:
             reasons.append(f"{name}: it has none of the events {[*classes]}.")
         else:
             kept[name] = data
@@ -210,9 +200,7 @@ def _within_epochs(
     for name, data in recordings.items():
         if isinstance(data, BaseRaw):
             if tmax - tmin > data.n_times / data.info["sfreq"] and len(recordings) == 1:
-                raise ValueError(
-                    f"{name} is shorter than one trial. Check tmin and tmax."
-                )
+                raise ValueError(f"{name} is shorter than one trial. Check tmin, tmax.")
             continue
         start, end = max(tmin, data.tmin), min(tmax, data.tmax)
         if end - start < min(_SHORTEST_SECONDS, tmax - tmin):
@@ -234,12 +222,15 @@ def _within_epochs(
     return tmin, tmax
 
 
-def _as_run(name: str, data: Recording, classes: dict[str, str], sfreq: float) -> Run:
+def _as_run(name: str, data: Recording, labels: Labels, sfreq: float) -> Run:
     if not isinstance(data, BaseRaw):
-        used = np.array([text in classes for text in names_in(data)])
-        raw, cues = _cleaning.join_trials(data, classes, sfreq)
+        used = np.array([text in labels.of_event for text in event_names(data)])
+        raw, cues = _cleaning.join_trials(data, labels, sfreq)
         return Run(raw, cues, trial_onsets(data)[used], is_continuous=False)
-    cues = take_cues(data, classes)
+    cues = Timeline(data, labels).cues
+    # Only joins and bad spans stay, so a task called "bad hand" is not taken for one.
+    events = [name in labels.of_event or is_event(name) for name in event_names(data)]
+    data.annotations.delete(np.flatnonzero(events))
     starts = np.array([cue.start for cue in cues])
     if len(np.unique(starts)) < len(starts):
         raise ValueError(
@@ -255,27 +246,16 @@ def _whole(raw: BaseRaw, starts: Array, stops: Array) -> Array:
 
 
 def _require_enough(
-    labels: list[str],
-    classes: dict[str, str],
-    runs: dict[str, Run],
-    tmin: float,
-    tmax: float,
+    counts: Counter[str], classes: list[str], runs: dict[str, Run], span: str
 ) -> None:
-    counts = Counter(labels)
-    if min(counts[name] for name in classes.values()) < FEWEST_TRIALS:
-        cued = Counter(cue.name for run in runs.values() for cue in run.cues)
-        found = ", ".join(
-            f"{name!r} has {counts[name]} of its {cued[name]}"
-            for name in dict.fromkeys(classes.values())
-        )
-        remedy = "Record more trials"
-        if counts != cued:
-            remedy = (
-                "The others are in bad spans or run off the file; check tmin and tmax"
-            )
+    if min(counts[name] for name in classes) < FEWEST_TRIALS:
+        cued = Counter(cue.label for run in runs.values() for cue in run.cues)
+        found = ", ".join(f"{n!r} has {counts[n]} of its {cued[n]}" for n in classes)
+        remedy = "The others are in bad spans or run off the file; check tmin and tmax"
+        remedy = "Record more trials" if counts == cued else remedy
         raise ValueError(
             f"There is too little to score: each class needs {FEWEST_TRIALS} whole "
-            f"trials from {tmin:g} to {tmax:g} s, and {found}. {remedy}."
+            f"trials from {span}, and {found}. {remedy}."
         )
 
 
@@ -296,7 +276,7 @@ def _count_trials(
             "or ran off a file."
         )
     n_mixed = sum(
-        first.name != second.name and later - earlier < tmax - tmin
+        first.label != second.label and later - earlier < tmax - tmin
         for run in runs.values()
         for first, second, earlier, later in zip(
             run.cues, run.cues[1:], run.onsets, run.onsets[1:], strict=False
@@ -317,10 +297,7 @@ def as_epochs(
     for channel, known in zip(info["chs"], source["chs"], strict=True):
         channel["loc"] = known["loc"].copy()
     classes, codes = np.unique(labels, return_inverse=True)
-    events = np.column_stack(
-        [np.arange(len(codes)) * data.shape[-1], 0 * codes, codes + 1]
-    )
+    events = np.c_[np.arange(len(codes)) * data.shape[-1], 0 * codes, codes + 1]
     ids = {name: k for k, name in enumerate(classes.tolist(), start=1)}
-    return mne.EpochsArray(
-        np.ascontiguousarray(data), info, events, tmin, ids, verbose=False
-    )
+    data = np.ascontiguousarray(data)
+    return mne.EpochsArray(data, info, events, tmin, ids, verbose=False)

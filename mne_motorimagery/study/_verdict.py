@@ -34,9 +34,7 @@ def across(scores: list[dict[str, Score]]) -> dict[str, Score]:
     if len(scores) == 1:
         return scores[0]
     methods = dict.fromkeys(name for own in scores for name in own)
-    return {
-        name: pooled([own[name] for own in scores if name in own]) for name in methods
-    }
+    return {n: pooled([own[n] for own in scores if n in own]) for n in methods}
 
 
 def best_of(scores: Mapping[str, Score]) -> Best:
@@ -56,25 +54,14 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
         f'The best method is "{method}", with a {"mean " if is_cohort else ""}ROC-AUC '
         f"of {score.mean_auc:.2f}, where 0.5 is guessing and 1 is perfect."
     )
-    odds = (
-        "less than once in 1,000 tries"
-        if p_value < 0.001
-        else f"about {_times(p_value)}"
-    )
     tried = f"one of the {len(scores)} methods" if len(scores) > 1 else "it"
-    luck = f"Luck alone would make {tried} look this good {odds}."
+    luck = f"Luck alone would make {tried} look this good {_odds(p_value)}."
     if not best.is_clear:
-        more = (
-            "That is a hint, which more trials could settle."
-            if p_value < HINT
-            else "A weak effect may need more trials to show."
-        )
-        return [
-            f"No: these data show no clear effect that tells {classes}.",
-            figures,
-            luck,
-            more,
-        ]
+        more = "A weak effect may need more trials to show."
+        if p_value < HINT:
+            more = "That is a hint, which more trials could settle."
+        answer = f"No: these data show no clear effect that tells {classes}."
+        return [answer, figures, luck, more]
     lines = [f"Yes: the EEG tells {classes}.", figures, luck]
     if is_cohort:
         count = sum(best_of(person.scores).is_clear for person in people.values())
@@ -94,13 +81,9 @@ def origin(checks: Mapping[str, Score], has_rim: bool, is_cohort: bool) -> str:
     """Say whether the motor rhythms, the eyes or muscles carry the classes."""
     carries = {name for name, score in checks.items() if score.p_value < HINT}
     suspects = [name for name in _SOURCES if name in carries]
-    where = ", and in ".join(
-        f"{_SOURCES[n]} ({checks[n].mean_auc:.2f})" for n in suspects
-    )
-    if suspects and not has_rim:
-        where = " and in ".join(
-            f"{_BANDS[n]} ({checks[n].mean_auc:.2f})" for n in suspects
-        )
+    names, joint = (_SOURCES, ", and in ") if has_rim else (_BANDS, " and in ")
+    where = joint.join(f"{names[n]} ({checks[n].mean_auc:.2f})" for n in suspects)
+    if not has_rim:
         where += (
             " (with no electrode on the forehead or temples, that may be the brain, "
             "the eyes or muscles)"
@@ -126,9 +109,9 @@ def origin(checks: Mapping[str, Score], has_rim: bool, is_cohort: bool) -> str:
     )
 
 
-def _times(p_value: float) -> str:
-    return (
-        f"once in {1 / p_value:.0f} tries"
-        if p_value < 0.1
-        else f"{100 * p_value:.0f} times in 100"
-    )
+def _odds(p_value: float) -> str:
+    if p_value < 0.001:
+        return "less than once in 1,000 tries"
+    if p_value < 0.1:
+        return f"about once in {1 / p_value:.0f} tries"
+    return f"about {100 * p_value:.0f} times in 100"

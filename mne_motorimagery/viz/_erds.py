@@ -1,6 +1,7 @@
 """Curves of ERD and ERS."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from math import ceil
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,13 +10,13 @@ import numpy as np
 from scipy import stats
 from scipy.ndimage import gaussian_filter1d
 
-from .._inputs.conditions import events_by_code
+from .._inputs.conditions import conditions_in, event_names
 from .._inputs.docs import fill_doc
-from .._inputs.params import Bands
+from .._inputs.params import Bands, warn
 from .._inputs.picks import channel_index
 from ..dsp._common import Array
 from ..features._erds import BandCourses, Baseline
-from ._figure import colour, finish, panels, plain
+from ._figure import LEGEND, colour, finish, panels, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,19 +81,16 @@ def plot_erds(
     """
     names = [picks] if isinstance(picks, str) else list(picks)
     if isinstance(conditions, mne.BaseEpochs):
-        epochs = (
-            conditions
-            if conditions.preload
-            else conditions.copy().drop_bad(verbose=False)
-        )
-        codes = epochs.events[:, 2]
-        conditions = {
-            n: epochs[codes == c]
-            for c, n in events_by_code([epochs]).items()
-            if c in codes
-        }
+        epochs = conditions
+        if not epochs.preload:
+            epochs = epochs.copy().drop_bad(verbose=False)
+        events = np.array(event_names(epochs))
+        conditions = {name: epochs[events == name] for name in conditions_in([epochs])}
     elif not isinstance(conditions, Mapping):
         conditions = {"mean": conditions}
+    has_trials = any(isinstance(own, mne.BaseEpochs) for own in conditions.values())
+    if not has_trials and (bands is not None or baseline != (None, 0)):
+        warn("bands and baseline are for trials. Give them to compute_erds instead.")
     curves = {
         name: _of_trials(given, names, bands, baseline)
         if isinstance(given, mne.BaseEpochs)
@@ -108,9 +106,8 @@ def plot_erds(
         for k, (name, own) in enumerate(curves.items()):
             limits = own.low[channel, band], own.high[channel, band]
             ax.fill_between(own.times, *limits, color=colour(k), alpha=0.2, linewidth=0)
-            ax.plot(
-                own.times, own.mean[channel, band], color=colour(k), label=plain(name)
-            )
+            mean = own.mean[channel, band]
+            ax.plot(own.times, mean, color=colour(k), label=plain(name))
         ax.axhline(0, color="black", linewidth=0.6)
         ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
         ax.set(title=plain(f"{names[channel]}, {rows[band]}"), xlim=own.times[[0, -1]])
@@ -118,9 +115,7 @@ def plot_erds(
             ax.set_ylabel("Change in power (%)")
         if band == len(rows) - 1:
             ax.set_xlabel("Time after the cue (s)")
-    axes[len(names) - 1].legend(
-        frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)
-    )
+    axes[len(names) - 1].legend(**LEGEND)
     return finish(figure, show)
 
 
@@ -131,42 +126,30 @@ def _smoothed(values: Array, times: Array) -> Array:
 def _of_trials(
     epochs: Any, names: list[str], bands: Bands | None, baseline: Baseline
 ) -> _Curves:
-    courses = BandCourses.of(
-        epochs, bands, baseline, names, ceil(epochs.info["sfreq"] / 32)
-    )
+    decim = ceil(epochs.info["sfreq"] / 32)
+    courses = BandCourses.of(epochs, bands, baseline, names, decim)
     power = np.stack([courses.power(k) for k in courses.signals.picks], axis=1)
     power = _smoothed(power, courses.times)
     evenly = np.full(len(power), 1 / len(power))
     draws = np.random.default_rng(0).multinomial(len(power), evenly, _N_RESAMPLES)
-    low, high = np.quantile(
-        courses.percent(np.tensordot(draws, power, 1)), [0.025, 0.975], 0
-    )
-    return _Curves(
-        courses.times, [*courses.bands], courses.percent(power.mean(0)), low, high
-    )
+    resampled = courses.percent(np.tensordot(draws, power, 1))
+    limits = np.quantile(resampled, [0.025, 0.975], 0)
+    mean = courses.percent(power.mean(0))
+    return _Curves(courses.times, [*courses.bands], mean, *limits)
 
 
 def _of_people(people: Any, names: list[str]) -> _Curves:
     people = [*people.values()] if isinstance(people, Mapping) else people
     people = people if isinstance(people, list | tuple) else [people]
     if not people or not all(hasattr(own, "freqs") for own in people):
-        raise TypeError(
-            "Give each class as Epochs, or as people's compute_erds results."
-        )
+        raise TypeError("Give each class as Epochs, or as results of compute_erds.")
     first = people[0]
-    values = np.array(
-        [
-            [
-                [
-                    np.interp(first.times, own.times, row)
-                    for row in own.data[channel_index(name, own.ch_names)]
-                ]
-                for name in names
-            ]
-            for own in people
-        ]
-    )
-    values = _smoothed(values, first.times)
+
+    def on_grid(own: Any) -> Array:
+        rows = own.data[[channel_index(name, own.ch_names) for name in names]]
+        return np.apply_along_axis(partial(np.interp, first.times, own.times), -1, rows)
+
+    values = _smoothed(np.array([*map(on_grid, people)]), first.times)
     mean, half = values.mean(axis=0), 0.0
     if len(people) > 1:
         half = stats.t.ppf(0.975, len(people) - 1) * stats.sem(values)

@@ -6,9 +6,10 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
-from .._inputs.spans import is_task
+from .._inputs.conditions import event_names
+from .._inputs.labels import LabelsLike, read_labels
+from .._inputs.timeline import Timeline
 from ..channels._montage import has_position
-from ..detection._tasks import Labels, descriptions_in, settle_classes, tasks_in
 from ..dsp._common import Span
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#999999"
+LEGEND: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
 
 
 def colour(index: int) -> str:
@@ -69,28 +71,24 @@ def time_span(times: np.ndarray, start: float, duration: float | None) -> Span:
 def shade_tasks(
     axes: list["Axes"],
     raw: BaseRaw,
-    labels: Labels = None,
+    labels: LabelsLike = None,
     task_duration: float | None = None,
 ) -> None:
     """Shade and name the annotated tasks in the time range that is drawn."""
-    found = descriptions_in([raw])
-    classes, codes = settle_classes(
-        found, sorted(filter(is_task, found)) if labels is None else labels
-    )
+    run = Timeline(raw, read_labels(labels, event_names(raw)), task_duration)
     left, right = axes[0].get_xlim()
-    sfreq = raw.info["sfreq"]
-    for start, stop, code in tasks_in(raw, codes, task_duration):
-        if code and left <= stop / sfreq and start / sfreq < right:
+    style: Any = {
+        "xycoords": ("data", "axes fraction"),
+        "va": "bottom",
+        "size": "small",
+    }
+    for task in run.tasks:
+        start, stop = task.start / run.sfreq, task.stop / run.sfreq
+        if left <= stop and start < right:
             for ax in axes:
-                ax.axvspan(start / sfreq, stop / sfreq, color="0.9", zorder=0)
-            if start / sfreq >= left:
-                axes[0].annotate(
-                    plain(classes[code]),
-                    (start / sfreq, 1),
-                    xycoords=("data", "axes fraction"),
-                    va="bottom",
-                    fontsize="small",
-                )
+                ax.axvspan(start, stop, color="0.9", zorder=0)
+            if start >= left:
+                axes[0].annotate(plain(task.label), (start, 1), **style)
     axes[0].set_xlim(left, right)
 
 

@@ -7,19 +7,13 @@ from mne.io import BaseRaw
 from scipy.ndimage import uniform_filter1d
 
 from .._inputs.docs import fill_doc
+from .._inputs.labels import LabelsLike
 from .._inputs.picks import Picks, channel_index, match_names, resolve_picks
-from ..detection._tasks import Labels
 from ..features._skeleton import Skeleton
-from ._figure import GREY, colour, finish, panels, plain, shade_tasks, time_span
+from ._figure import GREY, LEGEND, colour, finish, panels, plain, shade_tasks, time_span
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_LEGEND: dict[str, Any] = {
-    "loc": "center left",
-    "bbox_to_anchor": (1, 0.5),
-    "frameon": False,
-}
 
 
 @fill_doc
@@ -60,9 +54,8 @@ def plot_eog_removal(
         raise ValueError("before and after differ in length. Give the same recording.")
     first, last = time_span(before.times, start, duration)
     times = before.times[first:last]
-    names = [
-        after.ch_names[k] for k in resolve_picks(picks, after.ch_names, after.info)
-    ]
+    chosen = resolve_picks(picks, after.ch_names, after.info)
+    names = [after.ch_names[k] for k in chosen]
     old, new = (
         1e6 * raw.get_data(match_names(names, raw.ch_names), first, last)
         for raw in (before, after)
@@ -77,14 +70,14 @@ def plot_eog_removal(
         ax.plot(times, old[row], color=GREY, linewidth=0.8, label="before")
         ax.plot(times, new[row], color=colour(0), linewidth=0.8, label="after")
         ax.set_ylabel(f"{plain(names[row])} (µV)")
-    axes[0].legend(**_LEGEND)
+    axes[0].legend(**LEGEND)
     for k, channel in enumerate(eog, start=1):
         trace = 1e6 * before.get_data([channel], first, last)[0]
         name = plain(before.ch_names[channel])
         axes[-1].plot(times, trace, color=colour(k), linewidth=0.8, label=name)
     if eog:
         axes[-1].set_ylabel("EOG (µV)")
-        axes[-1].legend(**_LEGEND)
+        axes[-1].legend(**LEGEND)
     for ax in axes:
         ax.set_xlim(times[0], times[-1])
     axes[-1].set_xlabel("Time (s)")
@@ -133,9 +126,7 @@ def plot_skeleton(
     """
     rows = resolve_picks(slice(4) if picks is None else picks, skeleton.ch_names, None)
     if trial not in range(len(skeleton.ridges)):
-        raise ValueError(
-            f"trial={trial!r}, but there are {len(skeleton.ridges)} trials."
-        )
+        raise ValueError(f"trial={trial!r}, but there are {len(skeleton.ridges)}.")
     start = skeleton.times[0] if start is None else start
     shown = slice(*time_span(skeleton.times, start, duration))
     times = skeleton.times[shown]
@@ -149,12 +140,11 @@ def plot_skeleton(
             ax.scatter(times[own], strongest[own], 5, shade, linewidths=0, label=name)
         if times[0] < 0 < times[-1]:
             ax.axvline(0, color="black", linestyle="--", linewidth=0.8)
-        ax.set(
-            xlim=times[[0, -1]], ylabel=f"{plain(skeleton.ch_names[row])} ridge (Hz)"
-        )
+        title = f"{plain(skeleton.ch_names[row])} ridge (Hz)"
+        ax.set(xlim=times[[0, -1]], ylabel=title)
     if cues is not None:
         shade_tasks(axes, cues)
-    axes[0].legend(markerscale=3, **_LEGEND)
+    axes[0].legend(markerscale=3, **LEGEND)
     axes[-1].set_xlabel("Time (s)")
     return finish(figure, show)
 
@@ -164,7 +154,7 @@ def plot_detection(
     detector: Any,
     raw: BaseRaw,
     *,
-    labels: Labels = None,
+    labels: LabelsLike = None,
     task_duration: float | None = None,
     channel: str | None = None,
     start: float = 0.0,
@@ -185,8 +175,7 @@ def plot_detection(
         This or any other continuous decoder. It is run on the whole recording.
     raw : Raw
         The recording. Its annotated tasks are shaded.
-    labels : dict | list of str | None
-        The annotations that are tasks, and their classes, as in :func:`score_commands`.
+    %(labels)s
     task_duration : float | None
         The seconds that a task lasts, if its cue has no duration. By default the
         decoder's own ``task_duration``, if it has one.
@@ -228,10 +217,8 @@ def plot_detection(
         decoded = detector.decode(raw)
         states = decoded.states
         if hasattr(detector, "predict_proba"):
-            columns = decoded.probabilities().T[1:]
-            traces["Probability"] = dict(
-                zip(map(plain, names[1:]), columns, strict=True)
-            )
+            titles, columns = map(plain, names[1:]), decoded.probabilities().T[1:]
+            traces["Probability"] = dict(zip(titles, columns, strict=True))
         else:
             traces["Score"] = {"": decoded.scores()}
     figure, axes = panels(axes, len(traces) + 1, (8, 1.9 + 1.2 * len(traces)))
@@ -243,13 +230,13 @@ def plot_detection(
             ax.plot(times, line[shown], color=shade, linewidth=width, label=name)
         ax.set_ylabel(label)
     if not has_stages:
-        level = getattr(detector, "threshold_", detector.threshold)
+        level = detector.episode_rule(1.0).on
         axes[1].axhline(level, color=GREY, linestyle="--", label="threshold")
         if (paused := np.isnan(decoded.evidence[shown, 0])).any():
             style: dict[str, Any] = {"fc": "none", "ec": GREY, "hatch": "///", "lw": 0}
             style["transform"] = axes[1].get_xaxis_transform()
             axes[1].fill_between(times, 0, 1, paused, label="no score", **style)
-    axes[1].legend(**_LEGEND)
+    axes[1].legend(**LEGEND)
     for state in range(1, len(names)):
         shade = colour(state - 1 if len(names) > 2 else 2)
         heights = np.where(states[shown] == state, state, 0)

@@ -72,6 +72,11 @@ def test_a_false_alarm_rate_with_no_rest_to_count_in_gives_a_warning(capsys):
     assert "does nothing without --rest" in capsys.readouterr().err
 
 
+def test_a_timeout_in_a_replay_gives_a_warning(capsys):
+    assert main(["stream", "--replay", save(simulate(0, 2)), "--timeout", "9"]) == 0
+    assert "--timeout does nothing" in capsys.readouterr().err
+
+
 def test_the_exit_statuses(capsys, monkeypatch):
     with pytest.raises(SystemExit) as stop:
         main(["analyze", "--no-such-flag"])
@@ -169,7 +174,9 @@ def test_a_cohort_with_chosen_methods_and_a_csv(tmp_path, capsys):
     )
     page = (tmp_path / "report.html").read_text()
     assert not re.search("<i id=|Not drawn|>\\s*custom-html", page)
-    assert "no method 'magic'" in fails(capsys, "analyze", "all", "--methods", "magic")
+    hint = fails(capsys, "analyze", "all", "--methods", "magic", "--overwrite")
+    (names,) = re.findall(r"no method 'magic'. Choose from (.*)\.", hint)
+    assert f"some of: {names} (default" in help_of(capsys, "analyze")
 
 
 @pytest.mark.parametrize("name", ["a.edf", "a_raw.fif"])
@@ -319,7 +326,7 @@ def test_train_then_detect_and_replay_with_the_model(capsys):
     events = "--events", "left=turn", "right=go"
     assert main(["train", *files[:2], *events, "--out", "me.npz"]) == 0
     assert re.search(
-        r"24 tasks.*right \(as cued\) +[6-9]\d%", capsys.readouterr().out, re.S
+        r"24 tasks.*correct \(as cued\) +[6-9]\d%", capsys.readouterr().out, re.S
     )
     expected = mi.read_decoder("me.npz").detect(mi.read_recording(files[2]))
     assert main(["detect", files[2], "--model", "me.npz", "--out", "e.txt"]) == 0

@@ -13,7 +13,7 @@ from recordings import lab_trials, read_run, task_trials
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 import mne_motorimagery as mi
-from mne_motorimagery.decoding._recognition import recognise
+from mne_motorimagery.decoding._leaks import recognise
 from mne_motorimagery.dsp import alignment, transfer
 
 
@@ -53,12 +53,13 @@ def test_trials_that_still_hold_their_baseline_give_a_warning(trials):
 @pytest.mark.usefixtures("real_data")
 def test_people_of_the_population_are_recognised_and_strangers_are_not(trials):
     everyone = mi.read_population()
-    assert recognise(everyone, trials) == set()
+    assert recognise(everyone, trials.get_data(), trials.info) == set()
     for subject, name in enumerate(everyone.people, 1):
         own = mne.Epochs(read_run(subject, 4), None, ["T1", "T2"], 0.5, 3.5, None)
-        assert recognise(everyone, own.load_data()) == {name}
-        assert recognise(everyone.without(name), own) == set()
-    assert recognise(everyone, own.pick(["C3", "Cz", "C4"])) == set()
+        assert recognise(everyone, own.get_data(), own.info) == {name}
+        assert recognise(everyone.without(name), own.get_data(), own.info) == set()
+    own.load_data().pick(["C3", "Cz", "C4"])
+    assert recognise(everyone, own.get_data(), own.info) == set()
 
 
 def accuracy(model, epochs, truth=None):
@@ -147,7 +148,8 @@ def test_labels_in_every_form_mean_the_same(trials):
         model = mi.PretrainedClassifier(classes=classes).fit(trials, y)
         np.testing.assert_array_equal(model.predict(trials) == right, expected)
     with pytest.raises(ValueError, match=r"labels are \['a', 'b'\].*classes=\{"):
-        mi.PretrainedClassifier().fit(trials, np.where(names == "left", "a", "b"))
+        model = mi.PretrainedClassifier(info=trials.info)
+        model.fit(trials.get_data(), np.where(names == "left", "a", "b"))
     with pytest.raises(ValueError, match="need fit_population"):
         mi.PretrainedClassifier(classes=("left", "feet")).fit(trials)
     with pytest.raises(ValueError, match="Pass info"):

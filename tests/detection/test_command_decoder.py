@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import assert_close, make_raw, noise, tone, with_data
+from recordings import read_run
 
 import mne_motorimagery as mi
 
@@ -27,17 +28,76 @@ def test_commands_without_and_with_calibration(fitted):
     plain, better = (
         mi.score_commands(d.detect(test), test) for d in (mi.CommandDecoder(), fitted)
     )
-    assert plain.right - plain.wrong > 0.4
-    assert better.right - better.wrong > 0.4
+    assert plain.correct - plain.wrong > 0.4
+    assert better.correct - better.wrong > 0.4
     assert max(plain.false_alarms_per_minute, better.false_alarms_per_minute) < 3
-    assert fitted.held_out_.right == pytest.approx(better.right, abs=0.2)
+    assert fitted.held_out_.correct == pytest.approx(better.correct, abs=0.2)
 
 
+@pytest.mark.filterwarnings("ignore:The labels contradict")
 def test_shuffled_labels_score_chance_when_held_out():
-    raw = simulate(0, 40, effect=0)
-    scores = mi.CommandDecoder(false_alarm_rate=5).fit(raw).held_out_
-    assert scores.p_value > 0.05
-    assert scores.right == pytest.approx(scores.chance_right, abs=0.12)
+    raw, margins = simulate(0, 30), []
+    names = raw.annotations.description
+    cues = np.flatnonzero(names != "rest")
+    for seed in range(7):
+        scores = mi.CommandDecoder(false_alarm_rate=5).fit(raw).held_out_
+        margins.append(scores.correct - scores.wrong)
+        names[cues] = np.random.default_rng(seed).permutation(names[cues])
+    assert margins[0] > 0.5
+    # Holding out a part of a fixed set of labels errs a little below chance.
+    assert -0.3 < np.mean(margins[1:]) < 0.1
+
+
+@pytest.mark.parametrize(
+    "again",
+    [
+        lambda raw: [raw, raw.copy()],
+        lambda raw: [raw, simulate(1, 8), raw.copy().filter(8, 30)],
+        lambda raw: [raw, raw.copy().resample(200).crop(10)],
+        lambda raw: mne.concatenate_raws([raw.copy(), raw]),
+    ],
+)
+def test_a_run_is_not_held_out_against_its_own_copy(again):
+    with pytest.raises(ValueError, match="repeats"):
+        mi.CommandDecoder().fit(again(simulate(0, 8)))
+
+
+def test_a_run_for_each_hand_gives_a_warning():
+    runs = [simulate(0, 6), simulate(1, 6)]
+    runs[0].annotations.rename({"right": "left"})
+    runs[1].annotations.rename({"left": "right"})
+    with pytest.warns(RuntimeWarning, match="one block"):
+        mi.CommandDecoder().fit(runs)
+
+
+@pytest.mark.usefixtures("real_data")
+def test_a_person_of_the_population_is_taken_out_whatever_the_file_is_called():
+    named, others = read_run(7, 4), mi.read_population().without("S007")
+    unnamed = mne.io.RawArray(named.get_data(), named.info)
+    expected = mi.CommandDecoder(population=others).fit(named)
+    for raw in (named, unnamed.set_annotations(named.annotations)):
+        with pytest.warns(RuntimeWarning, match="recordings of S007"):
+            assert_close(mi.CommandDecoder().fit(raw).coef_, expected.coef_)
+
+
+@pytest.mark.parametrize("is_fitted", [False, True])
+def test_a_file_holds_the_whole_model(is_fitted, tmp_path):
+    raw, path = simulate(0, 8), tmp_path / "me.npz"
+    raw.info["bads"] = ["F3"]
+    decoder = mi.CommandDecoder(
+        classes={1: "left", 2: "right"},
+        population=mi.read_population().without("S001", "S002"),
+        picks=slice(0, 5),
+        dwell=0.25,
+    )
+    if is_fitted:
+        decoder.fit(raw, {"left": 1, "right": 2})
+    decoder.threshold = 0.4
+    decoder.save(path)
+    saved = mi.read_decoder(path)
+    assert saved.get_params() == decoder.get_params()
+    np.testing.assert_array_equal(saved.predict(raw), decoder.predict(raw))
+    assert mi.score_thresholds(saved, raw).equals(mi.score_thresholds(decoder, raw))
 
 
 def test_the_threshold_follows_the_false_alarm_rate_on_new_rest():
@@ -83,13 +143,13 @@ def test_any_classes_cues_without_duration_and_swapped_hands():
     assert (
         mi.score_commands(
             numbers.detect(test), test, labels={"left": 7, "right": 3}
-        ).right
+        ).correct
         > 0.6
     )
     swap = {"left": "right", "right": "left"}
     with pytest.warns(RuntimeWarning, match="may be swapped"):
         swapped = mi.CommandDecoder().fit(train, swap)
-    assert mi.score_commands(swapped.detect(test), test, labels=swap).right > 0.6
+    assert mi.score_commands(swapped.detect(test), test, labels=swap).correct > 0.6
     one = mi.CommandDecoder().fit(train, {"left": "go", "right": "go"})
     assert one.predict_proba(test).shape == (test.n_times, 2)
 
@@ -166,7 +226,7 @@ def test_the_threshold_table_agrees_with_scoring_at_that_threshold():
     table = mi.score_thresholds(mi.CommandDecoder(), raw)
     for level, row in table.iloc[[3, 12]].iterrows():
         scores = mi.score_commands(mi.CommandDecoder(threshold=level).detect(raw), raw)
-        for name in ("right", "wrong", "false_alarms_per_minute"):
+        for name in ("correct", "wrong", "false_alarms_per_minute"):
             assert row[name] == pytest.approx(scores[name])
     line = mi.plot_thresholds(table).axes[0].lines[0]
-    np.testing.assert_array_equal(line.get_ydata(), 100 * table["right"])
+    np.testing.assert_array_equal(line.get_ydata(), 100 * table["correct"])

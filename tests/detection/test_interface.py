@@ -67,6 +67,7 @@ def test_streaming_equals_offline(decoder, short, sizes):
 
 
 @pytest.mark.usefixtures("real_data")
+@pytest.mark.filterwarnings("ignore:These seem to be recordings of S001")
 @pytest.mark.parametrize("kind", KINDS)
 def test_replacing_the_future_of_a_real_recording_changes_no_past(kind):
     raw, other = (read_run(1, run).crop(0, 30) for run in (4, 8))

@@ -1,49 +1,19 @@
-"""sklearn's own checks, which feed trials of one channel and 1 to 10 samples."""
+"""sklearn's own checks, on the classes as users get them.
+
+The checks feed tables of 1 to 10 columns, which are far too short to be trials. So they
+run twice: on those tables, and with each row stretched to a second of EEG.
+"""
 
 import mne
 import numpy as np
 import pytest
-from sklearn.utils.estimator_checks import (
-    check_estimator,
-    parametrize_with_checks,
-)
+from sklearn.utils import estimator_checks
+from sklearn.utils.estimator_checks import check_estimator, parametrize_with_checks
 
 import mne_motorimagery as mi
-from mne_motorimagery._inputs.estimator import refitting
 from mne_motorimagery._inputs.signals import Signals
-from mne_motorimagery.decoding._labels import encode_labels
-
-
-class AnyLabels(mi.PretrainedClassifier):
-    """Takes sklearn's labels, whatever they are, for left, right, rest and more."""
-
-    def fit(self, X, y=None):
-        with refitting(self) as twin:
-            signals = twin._open_first(X)
-            if y is not None:
-                labels = encode_labels(y, signals.n_trials, self)[0].tolist()
-                known = mi.read_population()
-                names = [f"class {k}" for k in range(len(labels))]
-                means = known._means[:2, np.arange(len(names)) % 3]
-                twin.population = mi.Population(
-                    ["a", "b"], names, known.ch_names, means, ""
-                )
-                twin.classes = dict(zip(names, labels, strict=True))
-            twin._fit(signals, y)
-            twin.classes, twin.population = self.classes, self.population
-        return self
-
-    def _choose_channels(self, signals):
-        names = ["C3", "C4", "Cz"]
-        signals.long_spans(50, "three channels", "")
-        signals.info = mne.create_info(names, 100, "eeg")
-        picks = super()._choose_channels(signals)
-        signals.info = None
-        return picks
-
 
 ESTIMATORS = [
-    AnyLabels(sfreq=100),
     mi.EOGGramSchmidt(veog=2, sfreq=100),
     mi.EMDTrend(mode=1),
     mi.MorletBandPower(bands={"alpha": (8, 12)}, sfreq=100),
@@ -53,6 +23,26 @@ ESTIMATORS = [
     mi.ChannelSelector(sfreq=100),
     mi.CodeImageClassifier(image=mi.MultisetCodeImage(threshold=0.5), sfreq=100),
     mi.MotorImageryClassifier(bands={"alpha": (8, 12)}, sfreq=100),
+]
+EXCEPTIONS = {
+    "check_sample_weight_equivalence_on_dense_data": (
+        "weights are relative, and the penalty depends on the number of trials"
+    )
+}
+PRETRAINED_EXCEPTIONS = EXCEPTIONS | {
+    "check_classifiers_classes": "labels such as 'one' and 'two' name no hand",
+    "check_dtype_object": "it has four classes, and the population three",
+    "check_classifiers_train": "channels are matched by name, so no width is refused",
+    "check_n_features_in_after_fitting": "the same",
+}
+CHECKS_WITHOUT_DATA = [
+    "check_estimator_cloneable",
+    "check_estimator_repr",
+    "check_get_params_invariance",
+    "check_no_attributes_set_in_init",
+    "check_parameters_default_constructible",
+    "check_set_params",
+    "check_valid_tag_types",
 ]
 
 
@@ -69,7 +59,7 @@ def _as_eeg(monkeypatch):
     rest = np.random.default_rng(0).normal(size=(3, 100))
 
     def stretched(self, X, sfreq=None, info=None):
-        open_signals(self, X, sfreq, info)
+        open_signals(self, X, sfreq)
         if self.is_2d:
             rows = self.array[:, 0].astype(float)
             sizes = np.exp(2 * np.tanh(rows[:, np.arange(3) % rows.shape[1]] / 2))
@@ -80,32 +70,64 @@ def _as_eeg(monkeypatch):
     monkeypatch.setattr(Signals, "__init__", stretched)
 
 
-def not_promised(_):
-    reason = "weights are relative, and the penalty depends on the number of trials"
-    return {"check_sample_weight_equivalence_on_dense_data": reason}
-
-
-@parametrize_with_checks(ESTIMATORS, expected_failed_checks=not_promised)
+@parametrize_with_checks(ESTIMATORS, expected_failed_checks=lambda _: EXCEPTIONS)
 @pytest.mark.usefixtures("_as_eeg")
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_sklearn_check(estimator, check):
     check(estimator)
 
 
+@pytest.mark.usefixtures("_as_eeg")
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_pretrained_classifier_passes_each_check_whose_labels_it_is_told():
+    info, passed, every = mne.create_info(["C3", "C4", "Cz"], 100, "eeg"), set(), set()
+    for classes in (
+        ("left", "right"),
+        ("left", "right", "rest"),
+        {"left": 1, "right": 2},
+    ):
+        model = mi.PretrainedClassifier(classes=classes, info=info)
+        for result in check_estimator(model, on_fail=None, on_skip=None):
+            every.add(result["check_name"])
+            if result["status"] == "passed":
+                passed.add(result["check_name"])
+    assert len(every) > 40
+    assert every - passed == {*PRETRAINED_EXCEPTIONS}
+
+
+@pytest.mark.parametrize("name", CHECKS_WITHOUT_DATA)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        mi.CommandDecoder,
+        mi.SlidingWindowDecoder,
+        mi.ImageryDetector,
+        mi.EMDImageryDetector,
+    ],
+)
+def test_decoders_take_only_a_raw_so_only_the_checks_without_data_apply(kind, name):
+    getattr(estimator_checks, name)(kind.__name__, kind())
+
+
 # The only reasons for which a check may fail on sklearn's data as they come.
-EXPECTED_FAILURES = {
+REASONS = {
     "too short for": "a few samples are too short a trial for the method",
     "There is no channel 2": "a 2-D array is one channel, so it has no EOG",
+    "does not name its channels": "a table cannot be matched to a population",
 }
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda e: type(e).__name__)
+@pytest.mark.parametrize(
+    "estimator",
+    [*ESTIMATORS, mi.PretrainedClassifier(sfreq=100)],
+    ids=lambda e: type(e).__name__,
+)
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_unstretched_checks_fail_only_for_the_expected_reasons(estimator):
     results = check_estimator(estimator, on_fail=None, on_skip=None)
     assert len(results) > 40
     for result in results:
-        if result["status"] == "failed" and result["check_name"] not in not_promised(0):
+        if result["status"] == "failed" and result["check_name"] not in EXCEPTIONS:
             error = result["exception"]
             text = f"{error} {error.__cause__} {error.__context__}"
-            assert any(cause in text for cause in EXPECTED_FAILURES), result
+            assert any(cause in text for cause in REASONS), result

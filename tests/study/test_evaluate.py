@@ -194,6 +194,34 @@ def test_shuffled_labels_give_chance_and_the_verdict_says_no():
     assert np.mean(aucs) == pytest.approx(0.5, abs=0.04)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*swapped")
+def test_without_an_effect_the_verdict_says_yes_as_rarely_as_it_claims():
+    def p_value(seed):
+        runs = [simulate(2 * seed + k, effect=0) for k in range(1 + seed % 2)]
+        found = mi.evaluate(runs, events=HANDS, methods=["power", "tangent"])
+        assert found.verdict.startswith("Yes") == found.has_effect
+        return found.people["p_value"].item()
+
+    p_values = np.array([p_value(seed) for seed in range(300)])
+    for claim in (0.01, 0.05):
+        assert np.sum(p_values < claim) <= stats.binom.ppf(0.99, 300, claim)
+    # Nor is it so strict that it could never say yes.
+    assert np.mean(p_values < 0.2) > 0.08
+
+
+def test_no_name_changes_a_number():
+    runs, options = [simulate(k, effect=0.2) for k in range(4)], {"methods": ["power"]}
+    first = mi.evaluate({"a": runs[:2], "b": runs[2:]}, events=HANDS, **options)
+    second = mi.evaluate(
+        {"Zoe": runs[:1:-1], "Al": runs[:2]},
+        events={"left": "y", "right": "x"},
+        **options,
+    )
+    assert first.people["p_value"].tolist() == second.people["p_value"].tolist()[::-1]
+    pd.testing.assert_frame_equal(first.summary(), second.summary())
+
+
 @pytest.mark.parametrize(
     ("channel", "hertz", "word"), [("Fp1", 2, "eyes"), ("T7", 38, "muscles")]
 )

@@ -1,4 +1,4 @@
-"""Reading channel names as amplifiers write them."""
+"""Which electrode a channel is, however an amplifier spells its name."""
 
 import re
 import unicodedata
@@ -22,25 +22,6 @@ _ELECTRODE = re.compile(
     r"(?:-\d+)?"
 )
 _BANK = re.compile(r"(1-)?[A-H]\d+")
-# Columns about the amplifier or the file, which measure nothing on the body.
-_HOUSEKEEPING = re.compile(
-    r"^(ORIGINAL ?)?TIME|TIME ?STAMP|^(DATE|EPOCH|INDEX|SYNC|RSSI)\b"
-    r"|COUNTER|^COUNT\b|^SAMPLES?( ?(INDEX|NUM(BER)?|NO|ID|COUNT))?$|^PACK(ET|AGE)"
-    r"|BATT|^INTERPOLAT|^VALID|^(RAW ?)?[CE]Q\b|QUALITY|IMPEDANCE|^HSI\b|^HEADBAND"
-    r"|^(POW|PM|FE|MC)\.|^(DELTA|THETA|ALPHA|BETA|GAMMA) |^MARKER ?(INDEX|TYPE)$"
-    r"|^(NOT USED|OTHER|UNNAMED)\b|^FW ?(BUFFER|CLOCK)|^HIGH ?BIT"
-)
-_TYPES = {
-    "eog": r"EOG|ЭОГ|^[LR]OC\b|^[LIS]O[12]\b|^[VH]EO[ULR]?$",
-    "emg": r"EMG|ЭМГ|^CHIN",
-    "ecg": r"E[CK]G|ЭКГ",
-    "stim": r"TRIG|^STI(M|\b|\d)|STATUS|MARKER|^EVENTS?\b|^TRG|^MRK|^DIN ?\d",
-    "resp": r"RESP|AIRFLOW|THORAX|ABDOM|BREATH",
-    "temperature": r"^TEMP(ERATURE)?(\b|\d)",
-    "gsr": r"^(GSR|EDA)(\b|\d)",
-    "misc": r"^(ACC|GYR|MAG|AUX|MISC|POL\b|DC\d|PHOTIC|PULSE|PLETH|PPG|S[AP]O2|SNORE"
-    r"|MOT\.|ANALOG|DIGITAL|PHOTO|QUAT|FORCE|ERG\d|PLET\b|(LEFT|RIGHT) AUX|[XYZ] DIR)",
-}
 
 
 def template() -> mne.channels.DigMontage:
@@ -61,7 +42,7 @@ def electrode_names(names: list[str]) -> list[str | None]:
     """Return each channel's standard electrode name, or None if it has none."""
     found = [_electrode(name) for name in names]
     # In numbered banks (A1-A32, B1-B32, C1-C32), C3 is not the 10-20 electrode.
-    banked = [bool(_BANK.fullmatch(_bare(name))) for name in names]
+    banked = [bool(_BANK.fullmatch(bare_name(name))) for name in names]
     pairs = list(zip(found, banked, strict=True))
     only_banked = sum(in_bank and not site for site, in_bank in pairs)
     only_standard = sum(bool(site) and not in_bank for site, in_bank in pairs)
@@ -72,24 +53,9 @@ def electrode_names(names: list[str]) -> list[str | None]:
 
 def bipolar_pair(name: str) -> tuple[str, str] | None:
     """Return the two standard electrodes in a name such as ``FC3-CP3``."""
-    match = re.fullmatch(r"(\w+)\.* ?[-:/] ?(\w+)(-\d+)?", _bare(name))
+    match = re.fullmatch(r"(\w+)\.* ?[-:/] ?(\w+)(-\d+)?", bare_name(name))
     sites = [_spellings().get(site) for site in match.groups()[:2]] if match else []
     return (sites[0], sites[1]) if sites and sites[0] and sites[1] else None
-
-
-def is_housekeeping(name: str) -> bool:
-    """Tell whether a name is that of a counter, a clock, a battery or the like."""
-    return bool(_HOUSEKEEPING.search(_bare(name)))
-
-
-def type_from_name(name: str) -> str | None:
-    """Return the type that the name of a non-brain channel gives away."""
-    if is_housekeeping(name):
-        return "misc"
-    for kind, pattern in _TYPES.items():
-        if re.search(pattern, _tidy(name)) or re.search(pattern, _bare(name)):
-            return kind
-    return None
 
 
 @cache
@@ -97,18 +63,19 @@ def _spellings() -> dict[str, str]:
     return {name.upper(): name for name in template_positions()} | _OLD_NAMES
 
 
-def _tidy(name: str) -> str:
+def tidy_name(name: str) -> str:
+    """Return a name in capitals, without its padding."""
     text = unicodedata.normalize("NFKC", name).upper().replace("_", " ")
     return text.replace("ЭЭГ", "EEG").strip(" .\0\t")
 
 
-def _bare(name: str) -> str:
+def bare_name(name: str) -> str:
     """Return a tidy name in Latin letters, without its ``EEG`` prefix."""
-    return re.sub(r"^EEG[- :.]*", "", _tidy(name).translate(_LOOKALIKES))
+    return re.sub(r"^EEG[- :.]*", "", tidy_name(name).translate(_LOOKALIKES))
 
 
 def _electrode(name: str) -> str | None:
-    match = _ELECTRODE.fullmatch(_tidy(name).translate(_LOOKALIKES))
+    match = _ELECTRODE.fullmatch(tidy_name(name).translate(_LOOKALIKES))
     # One ear against the other is a bipolar channel.
     if not match or (match["site"] in _EARS and match["reference"] in _EARS):
         return None

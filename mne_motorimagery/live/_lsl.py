@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from ctypes import byref, c_double, c_void_p
 from typing import Any
 from xml.etree.ElementTree import fromstring
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from .._inputs.chunks import Chunk
 from .._inputs.params import check_number, warn
+from .._inputs.signals import same_rate
 from ..dsp._common import Array, slices
 from ..dsp.clock import LiveClock, Passed
 from ..io._recording import name_channels
@@ -56,6 +56,8 @@ class LSLSource(Source):
     unit : {"V", "mV", "uV", "nV"} | None
         The unit of the samples, which are converted to volts. By default the one that
         the stream states; if it states none, they are passed on as they are.
+    sfreq : float | None
+        The sampling rate in hertz that you expect. A stream at another is refused.
     timeout : float
         The seconds to wait for a source that is absent or silent.
 
@@ -82,22 +84,23 @@ class LSLSource(Source):
         *,
         channels: Sequence[str] | Mapping[str, str] | None = None,
         unit: str | None = None,
+        sfreq: float | None = None,
         timeout: float = 5.0,
     ) -> None:
-        request = Request(channels, unit=unit)
+        request = Request(channels, sfreq, unit)
         self._name, self._timeout = name, check_number("timeout", timeout, open=True)
         self._lsl = import_lsl()
         found = self._find()
         if not found.sfreq or found.dtype == "string":
-            raise ValueError(
-                f"{name!r} is not a regularly sampled signal. Name the EEG."
-            )
+            raise ValueError(f"{name!r} is no regularly sampled signal. Name the EEG.")
+        if sfreq and not same_rate(sfreq, found.sfreq):
+            raise ValueError(f"{name!r} runs at {found.sfreq:g} Hz. Leave out sfreq.")
         self._inlet = self._lsl.StreamInlet(found, processing_flags=["clocksync"])
         try:
             self._inlet.open_stream(timeout)
             self._describe(self._inlet.get_sinfo(timeout), request)
         except (TimeoutError, RuntimeError) as error:
-            raise ConnectionError(f"Lost the source {name!r}: {error}") from error
+            raise self._lost(error) from error
         except ValueError as error:
             raise ValueError(f"The stream {name!r}: {error}") from error
         for problem in request.problems:
@@ -122,37 +125,31 @@ class LSLSource(Source):
             waiting = np.hstack([waiting, data])
             silent = now - heard > min(_SILENCE_SECONDS, self._timeout)
             for passed in clock.take(stamps, flush=silent):
-                for chunk in self._chunks(
-                    waiting[:, : passed.size], passed, n_samples / sfreq
-                ):
+                ready, waiting = np.hsplit(waiting, [passed.size])
+                for chunk in self._chunks(ready, passed, n_samples / sfreq):
                     n_samples += chunk.data.shape[1]
                     yield chunk
-                waiting = waiting[:, passed.size :]
             if now - heard > self._timeout:
-                raise ConnectionError(
-                    f"Lost the source {self._name!r}: "
-                    f"no samples for {self._timeout:g} s."
-                )
+                raise self._lost(f"no samples for {self._timeout:g} s.")
             if not len(stamps):
                 # An empty chunk lets the caller stop while the source is silent.
                 yield Chunk(data)
 
+    def _lost(self, cause: object) -> ConnectionError:
+        return ConnectionError(f"Lost the source {self._name!r}: {cause}")
+
     def _pull(self) -> tuple[Array, Array]:
         try:
-            data, stamps = self._inlet.pull_chunk(
-                CHUNK_SECONDS / 2, round(self.info["sfreq"])
-            )
+            most = round(self.info["sfreq"])
+            data, stamps = self._inlet.pull_chunk(CHUNK_SECONDS / 2, most)
         except RuntimeError as error:
-            raise ConnectionError(f"Lost the source {self._name!r}: {error}") from error
+            raise self._lost(error) from error
         return data.T[self._rows] * self._factors, stamps.copy()
 
     def _chunks(self, data: Array, passed: Passed, seconds: float) -> Iterator[Chunk]:
         sfreq, restart = self.info["sfreq"], passed.restart
         if restart or passed.missing > _LONGEST_FILLED_SECONDS * sfreq:
-            warn(
-                f"The source's clock jumped at {seconds:.2f} s, so decoding starts "
-                "again."
-            )
+            warn(f"The source's clock jumped at {seconds:.2f} s; decoding restarts.")
             restart = True
         elif passed.missing:
             warn(f"gap of {passed.missing / sfreq:.2f} s at {seconds:.2f} s.")
@@ -165,83 +162,54 @@ class LSLSource(Source):
         """Search by listing every stream: a query by name breaks on an apostrophe."""
         deadline = time.monotonic() + self._timeout
         while True:
-            names = _stream_names(min(_SEARCH_SECONDS, self._timeout))
-            if self._name in names or time.monotonic() > deadline:
+            streams = self._lsl.resolve_streams(min(_SEARCH_SECONDS, self._timeout))
+            found = [stream for stream in streams if stream.name == self._name]
+            if found or time.monotonic() > deadline:
                 break
-        count = names.count(self._name)
+        count = 2 if len(found) == 1 and self._has_twin() else len(found)
         if count == 1:
-            query = {} if "'" in self._name else {"name": self._name}
-            for _ in range(3):
-                for found in self._lsl.resolve_streams(_SEARCH_SECONDS, **query):
-                    if found.name == self._name:
-                        return found
-            raise ConnectionError(f"Lost the source {self._name!r} while connecting.")
-        remedy = (
-            "Stop or rename all but one"
-            if count
-            else "Start it, or wait longer with timeout"
-        )
+            return found[0]
+        remedy = "Stop or rename all but one" if count else "Start it, or raise timeout"
         raise ValueError(
             f"Found {count} LSL streams called {self._name!r}; the streams are "
-            f"{sorted(names)}. {remedy}."
+            f"{sorted(stream.name for stream in streams)}. {remedy}."
         )
+
+    def _has_twin(self) -> bool:
+        """Tell whether a search for two ends early; mne-lsl lists twins as one."""
+        if "'" in self._name:
+            return False
+        began = time.monotonic()
+        found = self._lsl.resolve_streams(_SEARCH_SECONDS, name=self._name, minimum=2)
+        return bool(found) and time.monotonic() - began < 0.9 * _SEARCH_SECONDS
 
     def _describe(self, sinfo: Any, request: Request) -> None:
         """Set ``info``, and which rows to keep and how to scale them."""
         count = sinfo.n_channels
-        described = [
-            {
-                key: (node.findtext(key) or "").strip()
-                for key in ("label", "type", "unit")
-            }
-            for node in fromstring(sinfo.as_xml).findall("desc/channels/channel")
-        ]
+        nodes = fromstring(sinfo.as_xml).findall("desc/channels/channel")
+        keys = "label", "type", "unit"
+        described = [[(own.findtext(k) or "").strip() for k in keys] for own in nodes]
         if len(described) != count:
             if described and request.n_named is None:
                 raise ValueError(
                     f"it describes {len(described)} channels and sends {count}. Name "
                     "them with the channels option."
                 )
-            described = [{"label": "", "type": "", "unit": ""}] * count
-        names = unique_names(
-            [c["label"] or f"EEG {k}" for k, c in enumerate(described, 1)]
-        )
-        kinds = [
-            channel_type(n, c["type"]) for n, c in zip(names, described, strict=True)
-        ]
+            described = [["", "", ""]] * count
+        labels, types, stated = zip(*described, strict=True)
+        names = unique_names([own or f"EEG {k}" for k, own in enumerate(labels, 1)])
+        kinds = [*map(channel_type, names, types)]
         info = mne.create_info(names, sinfo.sfreq, kinds)
         _copy_positions(sinfo, info)
         # Each row holds its own number, so that it is known after some are dropped.
-        rows = mne.io.RawArray(
-            np.arange(float(count))[:, np.newaxis], info, verbose=False
-        )
+        rows = mne.io.RawArray(np.c_[0.0:count], info, verbose=False)
         name_channels(rows, request)
         self.info, self._rows = rows.info, rows.get_data()[:, 0].astype(int)
-        units = [
-            (request.unit or stated_unit(described[k]["unit"]))
-            if kinds[k] in VOLTAGES
-            else None
-            for k in self._rows
-        ]
-        usual = next(filter(None, units), "V")
-        self._factors = np.array([
-            [UNITS[unit or usual] if kinds[k] in VOLTAGES else 1.0]
-            for k, unit in zip(self._rows, units, strict=True)
-        ])  # fmt: skip
-
-
-def _stream_names(seconds: float) -> list[str]:
-    """List every stream's name; mne-lsl would count two alike streams as one."""
-    from mne_lsl.lsl.load_liblsl import lib
-
-    handles = (c_void_p * 1024)()
-    names = []
-    for k in range(
-        lib.lsl_resolve_all(byref(handles), len(handles), c_double(seconds))
-    ):
-        names.append(lib.lsl_get_name(c_void_p(handles[k])).decode(errors="replace"))
-        lib.lsl_destroy_streaminfo(c_void_p(handles[k]))
-    return names
+        voltages = [k for k in self._rows if kinds[k] in VOLTAGES]
+        units = {k: request.unit or stated_unit(stated[k]) for k in voltages}
+        default = next(filter(None, units.values()), "V")
+        factors = {k: UNITS[unit or default] for k, unit in units.items()}
+        self._factors = np.array([[factors.get(k, 1.0)] for k in self._rows])
 
 
 def _copy_positions(sinfo: Any, info: mne.Info) -> None:
@@ -249,6 +217,5 @@ def _copy_positions(sinfo: Any, info: mne.Info) -> None:
     nodes = fromstring(sinfo.as_xml).findall("desc/channels/channel/loc")
     if len(nodes) == info["nchan"]:
         for channel, node in zip(info["chs"], nodes, strict=True):
-            channel["loc"][:3] = [
-                float(node.findtext(axis) or "nan") for axis in ("R0x", "R0y", "R0z")
-            ]
+            axes = (node.findtext(axis) or "nan" for axis in ("R0x", "R0y", "R0z"))
+            channel["loc"][:3] = [*map(float, axes)]

@@ -1,0 +1,153 @@
+"""The commands and their options."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne_motorimagery as mi
+
+_STATUSES = (
+    "The exit status is 0 on success, 1 after an error, 2 for a command line that "
+    "cannot be parsed, and 130 after Ctrl-C, except that Ctrl-C ends a running stream "
+    "with 0."
+)
+_EVENTS = (
+    "annotations or trigger codes and their classes, such as T1=left T2=right. "
+    "By default every event that occurs four times or more is a class, if there are "
+    "at most twelve kinds. If two or more of Graz's cues 769 to 772 occur, only those "
+    "are. Events that seem to frame every trial are left out, with a warning."
+)
+_METHODS = (
+    "some of: power, skeleton, emd, dfa, codes, union, classifier, unlabelled, "
+    "pretrained, csp, tangent (default: all)"
+)
+_COMMANDS = {
+    "analyze": "score the methods on one person or a cohort, and write a report",
+    "train": "calibrate a decoder of commands to you, and save it",
+    "demo": "analyze a simulated recording, offline",
+    "detect": "write a recording's episodes or commands as annotations",
+    "stream": "print episodes or commands as JSON lines, as samples arrive",
+}
+
+
+def _finite(text: str) -> float:
+    try:
+        if abs(number := float(text)) < 1e9:
+            return number
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a usable number")
+
+
+def _add(
+    parser: Any, flag: str, text: str, metavar: str | None = None, **more: Any
+) -> None:
+    """Add an option; its help names a default that it has."""
+    if "default" in more:
+        text += " (default: %(default)s)"
+    if metavar:
+        more["metavar"] = metavar
+    parser.add_argument(flag, help=text, **more)
+
+
+_number, _path = partial(_add, type=_finite), partial(_add, type=Path)
+_switch = partial(_add, action="store_true")
+_several = partial(_add, nargs="+", action="extend")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Build the parser of every command."""
+    parser = argparse.ArgumentParser(
+        prog="mne-motorimagery",
+        description="Score motor imagery in EEG, and turn it into commands.",
+        epilog=_STATUSES,
+    )
+    parser.add_argument("--version", action="version", version=mi.__version__)
+    add = parser.add_subparsers(dest="command", required=True).add_parser
+    analyze, train, demo, detect, stream = (
+        add(name, help=text, description=text, epilog=_STATUSES, allow_abbrev=False)
+        for name, text in _COMMANDS.items()
+    )
+    files = "one person's recordings, or a folder of them"
+    cohort = "; for a cohort, a BIDS root or a folder for each person"
+    for sub, text in ((analyze, files + cohort), (train, files)):
+        _path(sub, "files", text, "FILE", nargs="+")
+        _several(sub, "--events", _EVENTS, "EVENT=CLASS")
+    _add_training_options(train)
+    for sub in (analyze, demo):
+        _add_study_options(sub)
+    folds = ["runs", "sessions", "people"]
+    _add(analyze, "--hold-out", "what a fold leaves out", choices=folds, default="runs")
+    text = "people or methods to work on at once; -1 is one for each core"
+    _add(analyze, "--n-jobs", text, "N", type=int, default=-1)
+    _path(detect, "file", "a recording", "FILE")
+    _path(detect, "--out", "*-annot.fif or *.txt (default: FILE-annot.fif here)")
+    for sub in (analyze, demo, detect, train):
+        _switch(sub, "--overwrite", "replace existing files")
+    _add_streaming_options(stream)
+    for sub in (detect, stream):
+        _add_detector_options(sub)
+    for sub in (analyze, detect, stream, train):
+        _add_reading_options(sub.add_argument_group("what a file leaves out"))
+    return parser
+
+
+def _add_study_options(sub: Any) -> None:
+    _number(sub, "--tmin", "start of a trial, in seconds after its cue", default=0.5)
+    _number(sub, "--tmax", "end of a trial, in seconds after its cue", default=3.5)
+    _path(sub, "--out", "the report", default="report.html")
+    _path(sub, "--json", "also write all findings to this file")
+    _path(sub, "--csv", "also write each fold's scores to this file")
+    _several(sub, "--methods", _METHODS, "NAME")
+    text = "how to remove eye artifacts where there is EOG"
+    kinds = ["adaptive", "published", "none"]
+    _add(sub, "--eog", text, choices=kinds, default="adaptive")
+
+
+def _add_training_options(sub: Any) -> None:
+    _path(sub, "--out", "the model file to write, as me.npz", "MODEL", required=True)
+    text = "false alarms a minute of rest to set the threshold for"
+    _number(sub, "--false-alarms", text, "RATE", default=2.0)
+    text = "how long a task lasts if its cue has no duration"
+    _number(sub, "--task-duration", text, "SECONDS", default=4.0)
+    text = "learn from 8-30 Hz alone, which eyes and muscles hardly reach"
+    _switch(sub, "--mu-beta-only", text)
+
+
+def _add_streaming_options(sub: Any) -> None:
+    _add(sub, "name", "an LSL stream of EEG", "NAME", nargs="?")
+    _path(sub, "--replay", "play this instead", "FILE")
+    _switch(sub, "--realtime", "replay at true speed")
+    _add(sub, "--markers", "also publish an LSL marker stream of this name", "NAME")
+    text = "also publish each class's probability as an LSL stream of this name"
+    _add(sub, "--probabilities", text, "NAME")
+    text = "seconds to wait for an absent or silent source (default: 5)"
+    _number(sub, "--timeout", text)
+
+
+def _add_reading_options(group: Any) -> None:
+    text = "names for the first EEG channels, dropping the others; or OLD=NEW pairs"
+    _several(group, "--channels", text, "NAME")
+    _number(group, "--sfreq", "the sampling rate", "HZ")
+    units = ["V", "mV", "uV", "nV"]
+    _add(group, "--unit", "the unit of the numbers", type=_plain_micro, choices=units)
+    _add(group, "--stream-name", "which stream of an XDF file is the EEG", "NAME")
+
+
+def _plain_micro(text: str) -> str:
+    return text.replace("\u00b5", "u").replace("\u03bc", "u")
+
+
+def _add_detector_options(sub: Any) -> None:
+    text = (
+        "imagery: any task, by ImageryDetector (default); commands: left and right, by "
+        "CommandDecoder; emd: the published EMD rule"
+    )
+    _add(sub, "--method", text, choices=["imagery", "commands", "emd"])
+    _path(sub, "--model", "give commands with a decoder from train", "FILE")
+    level = sub.add_mutually_exclusive_group()
+    _number(level, "--threshold", "the score or probability that starts an episode")
+    _path(level, "--rest", "set the threshold from this rest recording", "FILE")
+    text = "false alarms a minute to allow in --rest (default: 1)"
+    _number(sub, "--false-alarms", text, "RATE")

@@ -1,0 +1,1 @@
+"""Sources of samples as they arrive, and outlets for what is decoded."""

@@ -1,0 +1,1 @@
+"""Detections and commands against the truth, beside chance; and thresholds."""
