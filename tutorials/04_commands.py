@@ -62,10 +62,9 @@ mi.plot_detection(decoder, new, labels=labels)
 # Score the commands
 # ------------------
 # A decoder that fires all the time is often correct by luck. So we read
-# the correct commands, together with the
-# wrong ones, the :term:`false alarms <false alarm>` and the chance level
-# of each. For comparison we also score a decoder that was never
-# calibrated.
+# the correct commands together with the wrong ones, the
+# :term:`false alarms <false alarm>` and the chance level of each. For
+# comparison we also score a decoder that was never calibrated.
 
 uncalibrated = mi.CommandDecoder(population=others)
 for title, own in (

@@ -60,7 +60,7 @@ class CodeImageClassifier(TrialClassifier):
     >>> import mne
     >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=10)
-    >>> epochs = mne.Epochs(raw, None, None, 0.5, 3.5, None, preload=True, verbose=False)
+    >>> epochs = mne.Epochs(raw, None, None, 0.5, 3.5, None, verbose=False)
     >>> model = mi.CodeImageClassifier().fit(epochs, epochs.events[:, 2])
     >>> model.predict_proba(epochs[:2]).shape, model.channel_weights_.shape
     ((2, 3), (19,))

@@ -50,7 +50,7 @@ def plot_dfa(
     >>> import mne
     >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
-    >>> epochs = mne.Epochs(raw, None, None, 0.5, 3.5, None, preload=True, verbose=False)
+    >>> epochs = mne.Epochs(raw, None, None, 0.5, 3.5, None, verbose=False)
     >>> figure = mi.plot_dfa(epochs, picks="C3", show=False)
     """
     trials, labels, order = pool_conditions(conditions)
@@ -112,7 +112,7 @@ def plot_code_images(
     >>> import mne
     >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
-    >>> epochs = mne.Epochs(raw, None, None, 0.5, 3.5, None, preload=True, verbose=False)
+    >>> epochs = mne.Epochs(raw, None, None, 0.5, 3.5, None, verbose=False)
     >>> figure = mi.plot_code_images(epochs, picks=["C3", "C4"], show=False)
     """
     from matplotlib.colors import PowerNorm

@@ -212,7 +212,7 @@ def plot_tfr_change(
     >>> import mne
     >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
-    >>> epochs = mne.Epochs(raw, None, None, 0, 3.5, None, preload=True, verbose=False)
+    >>> epochs = mne.Epochs(raw, None, None, 0, 3.5, None, verbose=False)
     >>> figure = mi.plot_tfr_change(epochs["left"], epochs["rest"], show=False)
     """
     freqs = np.arange(2, 30.1, 0.5) if freqs is None else np.array(freqs, float)
