@@ -178,7 +178,7 @@ def other_checks(subject: int) -> list[dict]:
 def quietly(function: object, *arguments: object) -> list[dict]:
     """Call a function without MNE's log, or the warning that the hands are swapped."""
     with mne.use_log_level("error"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The labels contradict")
+        warnings.filterwarnings("ignore", "The labels contradict|.*lopsided")
         return function(*arguments)
 
 

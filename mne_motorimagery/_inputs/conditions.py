@@ -10,7 +10,14 @@ from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from ..dsp._common import Array
-from .labels import REST, events_by_label, names_class, names_task, plain_class
+from .labels import (
+    REST,
+    events_by_label,
+    meant_class,
+    names_class,
+    names_task,
+    plain_class,
+)
 from .params import warn
 from .signals import Signals
 
@@ -108,7 +115,8 @@ def warn_of_lopsided_mix(
     ``classes`` are the meanings of the labels. Rest counts only if it is one of them,
     and only among trials: a recording need not annotate it.
     """
-    counts = Counter(map(plain_class, events))
+    wanted = {name for own in classes for name in own}
+    counts = Counter(meant_class(event, wanted) or event for event in events)
     if not are_trials:
         counts = Counter({name: n for name, n in counts.items() if names_task(name)})
     shown, n_rest = dict(counts), counts.pop(REST, 0)

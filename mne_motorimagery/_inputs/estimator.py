@@ -64,7 +64,7 @@ class Estimator(BaseEstimator):
         """Warn of settings and bad channels that are new since ``fit``."""
         old = vars(self).get("_as_fitted", {})
         if names := [n for n in old if repr(old[n]) != repr(getattr(self, n))]:
-            warn(f"{names} changed after fit, which alone reads them. Fit again.")
+            warn(f"{names} changed after fit, and will count only once you fit again.")
         if info is None or "ch_names_" not in vars(self):
             return
         used = zip(self.ch_names_, (info.ch_names[k] for k in picks), strict=True)

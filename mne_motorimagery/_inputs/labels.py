@@ -40,14 +40,22 @@ def names_class(name: object) -> bool:
     return plain in (*HANDS, REST) or bool(_OTHER_PART.search(plain))
 
 
+def meant_class(name: object, wanted: Collection[str] = ()) -> str | None:
+    """Return the class that a name tells, even among other words as in ``MI/left``."""
+    if (plain := plain_class(name)) in wanted or names_class(plain):
+        return plain
+    hands = {*map(plain_class, re.split(r"[\W_]+", plain))} & {*HANDS}
+    return hands.pop() if len(hands) == 1 else None
+
+
 def names_task(name: object) -> bool:
     """Tell whether a name rules out rest. PhysioNet's T1 does, and says no more."""
-    return name in ("T1", "T2") or (names_class(name) and plain_class(name) != REST)
+    return name in ("T1", "T2") or meant_class(name) not in (None, REST)
 
 
 def event_name(value: object) -> str:
     """Spell a marker: ``2.000000`` is ``2``, and text stays as it is."""
-    text = str(value).strip()
+    text = str(int(value) if isinstance(value, bool) else value).strip()
     if re.fullmatch(r"[-+]?\d+[.,]\d*([eE][-+]?\d{1,2})?", text):
         return f"{float(text.replace(',', '.')):.15g}"
     return text
@@ -131,7 +139,7 @@ def read_labels(
     else:
         rest = 0 if are_numbers and 0 not in own else REST
     meanings |= dict.fromkeys(resting, (REST,))
-    if rest != 0 or not resting:
+    if all(names_task(event) for event in of_event):
         meanings = counted(meanings, classes)
     return Labels(of_event, meanings, rest)
 
@@ -230,10 +238,9 @@ def meanings_of(
     wanted = {name for name, _ in stated}
     meanings: Meanings = {}
     for label, own in events.items():
-        by_events = {plain_class(event) for event in own}
-        if not all(names_class(name) or name in wanted for name in by_events):
-            by_events = set()
-        by_name = {plain_class(label)} if names_class(label) else set()
+        meant = [meant_class(event, wanted) for event in own]
+        by_events = {*filter(None, meant)} if all(meant) else set()
+        by_name = {*filter(None, [meant_class(label)])}
         by_dict = {name for name, given in stated if str(given) == str(label)}
         # Both hands together stand for any task.
         agrees = by_dict & by_events or ({*HANDS} <= by_dict and REST not in by_events)
@@ -250,10 +257,10 @@ def meanings_of(
 
 def counted(meanings: Meanings, classes: Any) -> Meanings:
     """Let the labels 0, 1, ... count the classes, if no name says otherwise."""
-    by_number: Meanings = {k: (n,) for k, (n, _) in enumerate(stated_classes(classes))}
-    fits = {*meanings} == {*by_number} and not isinstance(classes, Mapping)
-    if fits and all(own in ((), by_number[label]) for label, own in meanings.items()):
-        return {label: by_number[label] for label in meanings}
+    names = {str(k): (name,) for k, (name, _) in enumerate(stated_classes(classes))}
+    fits = {*map(event_name, meanings)} == {*names} and not isinstance(classes, Mapping)
+    if fits and all(own in ((), names[event_name(k)]) for k, own in meanings.items()):
+        return {label: names[event_name(label)] for label in meanings}
     return meanings
 
 

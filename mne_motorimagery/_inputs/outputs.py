@@ -59,11 +59,9 @@ def wrap_courses(signals: Signals, courses: Array, names: list[str]) -> Signal:
     if source is None:
         source = signals.epochs[0] if len(signals.epochs) == 1 else _join(signals)
     triggers = trigger_channels(signals)
-    info = mne.create_info(
-        names + [signals.names[k] for k in triggers],
-        source.info["sfreq"],
-        ["misc"] * len(names) + ["stim"] * len(triggers),
-    )
+    kinds = ["misc"] * len(names) + ["stim"] * len(triggers)
+    every = names + [signals.names[k] for k in triggers]
+    info = mne.create_info(every, source.info["sfreq"], kinds)
     info.set_meas_date(source.info["meas_date"])
     info["subject_info"] = source.info["subject_info"]
     if signals.raw is not None:
@@ -107,11 +105,8 @@ def _event_rate(epochs: BaseEpochs) -> float:
     probe.set_annotations(mne.Annotations([0], [1e9], ["probe"]), verbose="error")
     (found,) = probe.get_annotations_per_epoch()
     seconds = -found[0][0] if found else 0
-    return (
-        round(epochs.events[latest, 0] / seconds, 6)
-        if seconds > 0
-        else epochs.info["sfreq"]
-    )
+    sfreq = epochs.info["sfreq"]
+    return round(epochs.events[latest, 0] / seconds, 6) if seconds > 0 else sfreq
 
 
 def _join(signals: Signals) -> BaseEpochs:

@@ -114,20 +114,13 @@ class Signals:
                     # One sample clears nearly every channel without a pass over it.
                     suspects = flat[trials]
                     suspects &= x[..., -1] == first[..., 0]
-                    suspects[suspects.copy()] = (x[suspects] == first[suspects]).all(
-                        axis=-1
-                    )
+                    is_flat = (x[suspects] == first[suspects]).all(axis=-1)
+                    suspects[suspects.copy()] = is_flat
         if flat.any():
-            names = [
-                self.names[channels[k]]
-                for k in np.flatnonzero(flat.any(axis=0)).tolist()
-            ]
-            n_flat = flat.any(axis=1).sum()
-            where = (
-                f" in {n_flat} of {self.n_trials} trials" if self.raw is None else ""
-            )
+            names = [self.names[k] for k in np.array(channels)[flat.any(axis=0)]]
+            where = f" in {flat.any(axis=1).sum()} of {self.n_trials} trials"
             warn(
-                f"Flat channel(s) {names}{where}: "
+                f"Flat channel(s) {names}{where * (self.raw is None)}: "
                 "their results mean nothing. Add them to info['bads'], unless one is "
                 "the reference."
             )
@@ -138,9 +131,8 @@ class Signals:
         if stop - start < 2:
             return np.zeros(len(self.picks))
         trials = slice(None, None, 1 + self.n_trials // 16)
-        return typical_step(
-            self.read(self.picks, trials, (start, min(stop, start + 1000)))
-        )
+        span = start, min(stop, start + 1000)
+        return typical_step(self.read(self.picks, trials, span))
 
     def _not_finite(
         self, x: Array, channels: Sequence[int], first_trial: int, first_sample: int
@@ -251,9 +243,7 @@ def _loaded_alike(parts: list[Any]) -> list[BaseEpochs]:
             ("channels", part.ch_names, parts[0].ch_names),
             ("number of samples", len(part.times), len(parts[0].times)),
         ):
-            if ours != first and not (
-                what == "sampling rate" and same_rate(ours, first)
-            ):
+            if not (same_rate(ours, first) if "rate" in what else ours == first):
                 raise ValueError(
                     f"Epochs {index} of the list differs from the first in its {what}: "
                     f"{ours} against {first}. Resample, pick or crop them alike."

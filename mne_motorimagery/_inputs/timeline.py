@@ -46,11 +46,13 @@ class Timeline:
             Cue(start, stop, label, labels.position(label))
             for (start, label), stop in stops.items()
         ]
+        least = HELD_SECONDS * self.sfreq
+        self.has_durations = all(cue.stop - cue.start >= least for cue in self.cues)
         if task_duration is not None:
             seconds = check_number("task_duration", task_duration, open=True)
             starts = np.array([cue.start for cue in self.cues])
             for k, cue in enumerate(self.cues):
-                if cue.stop - cue.start < HELD_SECONDS * self.sfreq:
+                if cue.stop - cue.start < least:
                     following = starts[starts > cue.start].min(initial=self.n_times)
                     stop = min(cue.start + round(seconds * self.sfreq), int(following))
                     self.cues[k] = cue._replace(stop=stop)

@@ -1,5 +1,7 @@
 """What the trial classifiers share."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -7,10 +9,16 @@ from scipy.special import softmax
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
-from .._inputs.conditions import encode_labels, event_codes, events_of_labels
+from .._inputs.conditions import (
+    check_codes,
+    encode_labels,
+    event_codes,
+    events_of_labels,
+)
 from .._inputs.docs import fill_doc
 from .._inputs.estimator import TrialEstimator, refitting
 from .._inputs.labels import HANDS, Meanings, find_label, meanings_of
+from .._inputs.params import warn
 from .._inputs.signals import Data, Signals
 from ..dsp._common import Array
 
@@ -21,6 +29,7 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
     classes_: Array
     # Classifiers that were pickled without this know only their labels' names.
     _meanings: Meanings | None = None
+    _events: Mapping[Any, set[str]] = MappingProxyType({})
 
     @fill_doc
     def fit(self, X: Data, y: Any = None, sample_weight: Any = None) -> Self:
@@ -113,21 +122,23 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
         float
             The accuracy, from 0 to 1.
         """
-        signals = self._open(X)
+        signals, labels = self._open(X), np.asarray(y).ravel().tolist()
+        check_codes(signals.epochs, labels)
         classes, best = self.classes_.tolist(), self._logits(signals).argmax(axis=1)
-        labels = np.asarray(y).ravel().tolist()
         same = {label: label for label in labels}
         # Names overrule a known label only if it is a code, and so not shuffled.
         if {*same} - {*classes} or labels == event_codes(signals.epochs):
-            meanings = self._meanings_of(events_of_labels(signals.epochs, labels))
-            same = {
-                k: find_label(k, meanings[k], self._fitted_meanings()) for k in same
-            }
-        if all(label is None for label in same.values()):
-            raise ValueError(
-                f"The labels are {[*same]}, but the classes are {classes}. Spell them "
-                "alike."
-            )
+            events = events_of_labels(signals.epochs, labels)
+            fitted, meanings = self._fitted_meanings(), self._meanings_of(events)
+            by_events = {frozenset(own): k for k, own in self._events.items() if own}
+            for label, own in events.items():
+                found = find_label(label, meanings[label], fitted)
+                same[label] = by_events.get(frozenset(own), found)
+        text = f"The labels are {[*same]}, the classes {classes}. Spell them alike."
+        if {*same.values()} == {None}:
+            raise ValueError(text)
+        if None in same.values() and {*classes} - {*same.values()}:
+            warn(text)
         truth = [[*classes, None].index(same[k]) for k in labels]
         return float(accuracy_score(truth, best, sample_weight=sample_weight))
 
@@ -135,12 +146,13 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
         no_events = dict.fromkeys(self.classes_.tolist(), ())
         return self._meanings or self._meanings_of(no_events)
 
-    def _meanings_of(self, events: dict[Any, Any]) -> Meanings:
+    def _meanings_of(self, events: Mapping[Any, Any]) -> Meanings:
         return meanings_of(events, HANDS)
 
     def _read_labels(self, signals: Signals, y: Any) -> Meanings:
         encode_labels(y, signals.n_trials, self)
-        return self._meanings_of(events_of_labels(signals.epochs, y))
+        self._events = events_of_labels(signals.epochs, y)
+        return self._meanings_of(self._events)
 
     def _logits(self, signals: Signals) -> Array:
         raise NotImplementedError

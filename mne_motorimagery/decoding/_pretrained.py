@@ -146,17 +146,29 @@ class PretrainedClassifier(TrialClassifier):
         groups = conditions.events_by_label(labels, names)
         return {label: tuple(sorted(own)) for label, own in groups.items()}
 
-    def _meanings_of(self, events: dict[Any, Any]) -> Meanings:
+    def _meanings_of(self, events: Mapping[Any, Any]) -> Meanings:
         # Older pickles lack the population's classes, which their dicts begin with.
-        known = getattr(self, "_known", self.classes)
-        return counted(meanings_of(events, self.classes, known), self.classes)
+        classes, known = self.classes, getattr(self, "_known", self.classes)
+        stated = stated_classes(classes, known)
+        order = sorted({label for _, label in stated})
+        # Some of sklearn's tools replace the labels by their ranks.
+        if isinstance(classes, Mapping) and {*events} == {*range(len(order))}:
+            classes = {name: order.index(label) for name, label in stated}
+        by_name = meanings_of(events, classes, known)
+        meanings = counted(by_name, classes)
+        for label, own in events.items():
+            if meanings[label] != by_name[label] and re.fullmatch(r"\D+", "".join(own)):
+                warn(
+                    f"The label {label} is taken for {meanings[label][0]}, though its "
+                    f"events are called {sorted(own)}. If so, say it in classes."
+                )
+        return meanings
 
     def _read_labels(self, signals: Signals, y: Any) -> Meanings:
-        stated = self._stated()
+        stated, self._events = self._stated(), {}
         meanings = stated if y is None else super()._read_labels(signals, y)
-        events = conditions.events_of_labels(signals.epochs, [] if y is None else y)
         if sorted(meanings.values()) != sorted({*stated.values()}):
-            named = sorted({name for own in events.values() for name in own})
+            named = sorted({name for own in self._events.values() for name in own})
             raise ValueError(
                 f"The labels are {sorted(meanings)}"
                 + f", of the events {named}" * bool(named)
@@ -164,14 +176,6 @@ class PretrainedClassifier(TrialClassifier):
                 "no others, and say which label is which, as in classes={'left': 1, "
                 "'right': 2}. Other classes need fit_population."
             )
-        by_name = meanings_of(events, self.classes)
-        for label, own in events.items():
-            words = {*re.findall("[a-z]{3,}", " ".join(own).lower())} - {"stimulus"}
-            if words and not by_name[label] and not words & {*meanings[label]}:
-                warn(
-                    f"The label {label} is taken for {meanings[label][0]}, though its "
-                    f"events are called {sorted(own)}. If so, say it in classes."
-                )
         return meanings
 
     def _fit(self, signals: Signals, y: Any) -> None:

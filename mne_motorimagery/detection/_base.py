@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -41,6 +41,12 @@ class ContinuousDecoder(Estimator):
         if name == "threshold" and "threshold_" in vars(self):
             self.threshold_ = value
         super().__setattr__(name, value)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments. Setting all as they are leaves a fitted threshold alone."""
+        if len(params) > 1 and params.get("threshold") == vars(self).get("threshold"):
+            params.pop("threshold", None)
+        return super().set_params(**params)
 
     def decision_function(self, raw: BaseRaw) -> Array:
         """Score every sample; higher means more like a task.

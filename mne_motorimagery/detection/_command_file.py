@@ -119,9 +119,6 @@ def _restore(decoder: Any, fitted: dict[str, Any], arrays: dict[str, Any]) -> No
     if "coef" in arrays or "intercept" in arrays:
         shapes |= {"coef": (n_classes, *by_band), "intercept": (n_classes,)}
     found = {name: array.shape for name, array in arrays.items()}
-    if (
-        found != shapes
-        or len(decoder.ch_names_) != size
-        or sites - {*site_directions()}
-    ):
+    is_whole = found == shapes and len(decoder.ch_names_) == size
+    if not is_whole or sites - {*site_directions()}:
         raise ValueError("The header does not describe the arrays.")

@@ -193,6 +193,15 @@ class CommandDecoder(ClassDecoder):
         classes = stated if isinstance(self.classes, Mapping) else self.classes
         read = read_labels(labels, event_names(*raws), classes=classes)
         runs = [Timeline(raw, read, self.task_duration) for raw in raws]
+        if all(run.has_durations for run in runs):
+            warn_of_unused(self, ["task_duration"], "where no cue lacks a duration")
+        named = {*map(str, read.meanings), *read.of_event}
+        if (
+            read.tasks
+            and classes is stated
+            and not named & {*map(str, [*stated.values()][1:])}
+        ):
+            warn_of_unused(self, ["classes"], "here, because labels names the classes")
         self._settle_cap(raws, broad=self.broadband and bool(read.tasks))
         self.classes_ = read.classes if read.tasks else self.state_labels()
         self._meanings = read.meanings if read.tasks else None

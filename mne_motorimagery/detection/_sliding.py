@@ -197,6 +197,10 @@ class SlidingWindowDecoder(ClassDecoder):
         alive = np.ptp(windows, axis=-1).any(axis=1)
         return windows if alive.all() else windows[alive], table[alive, 2]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        older = {"threshold_": state["threshold"]} if "classes_" in state else {}
+        super().__setstate__(older | state)
+
     def _hop(self) -> int:
         return to_samples("step", self.step, self.sfreq_)
 

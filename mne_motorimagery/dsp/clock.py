@@ -135,11 +135,8 @@ def locate(times: Array, stamps: Array, gaps: Gaps, sfreq: float) -> Array:
 def _telling(stamps: Array) -> Array:
     """Return the samples whose stamps are news: a coarse clock repeats itself."""
     changes = np.flatnonzero(stamps[1:] != stamps[:-1]) + 1
-    return (
-        changes
-        if _FEWEST_STAMPS <= len(changes) < len(stamps) / 2
-        else np.arange(len(stamps))
-    )
+    are_shared = _FEWEST_STAMPS <= len(changes) < len(stamps) / 2
+    return changes if are_shared else np.arange(len(stamps))
 
 
 def _periods(stamps: Array, step: int) -> Array:

@@ -1,5 +1,6 @@
 """DFA exponents."""
 
+from functools import partial
 from typing import Any
 
 import mne
@@ -97,12 +98,8 @@ class DFAExponent(FeatureStep):
         return signals.long_spans(longest, "the longest scale", "lower scale_range")
 
     def _fluctuations(self, signals: Signals) -> Array:
-        results = map_rows(
-            lambda pieces: dfa.fluctuations(pieces, self.scales_, self.order),
-            signals,
-            self._long_spans(signals),
-            self,
-        )
+        measure = partial(dfa.fluctuations, scales=self.scales_, order=self.order)
+        results = map_rows(measure, signals, self._long_spans(signals), self)
         shape = signals.n_trials, len(signals.picks), len(self.scales_)
         return fill_rows(np.empty(shape), results)
 

@@ -87,9 +87,8 @@ def measure_quality(inst: Recording) -> Quality:
     table = pd.DataFrame([*rows.values()], pd.Index([*rows], name="channel"), columns)
     table.loc[table["verdict"] == "flat", "railed"] = 0.0
     alive = table.index[table["verdict"] == "good"]
-    table.loc[_often_stuck({n: stuck[n] for n in alive}, n_times, sfreq), "verdict"] = (
-        "railed"
-    )
+    railed = _often_stuck({name: stuck[name] for name in alive}, n_times, sfreq)
+    table.loc[railed, "verdict"] = "railed"
     good = table["verdict"] == "good"
     if good.sum() >= 3:
         limit = _NOISY_RATIO * table["amplitude"][good].median()
@@ -188,9 +187,8 @@ def _often_stuck(stuck: dict[str, list[Span]], n_times: int, sfreq: float) -> li
     n_stretches = n_times // length + 1
     spoilt = np.zeros((len(stuck), n_stretches), bool)
     for row, spans in zip(spoilt, stuck.values(), strict=True):
-        row[:] = to_mask(
-            [(a // length, b // length + 1) for a, b in spans], n_stretches
-        )
+        for start, stop in spans:
+            row[start // length : stop // length + 1] = True
     own = spoilt & (2 * spoilt.sum(axis=0) <= len(stuck))
     often = own.sum(axis=1) > max(2, _MOST_SPOILT * n_stretches)
     return [name for name, fails in zip(stuck, often, strict=True) if fails]

@@ -177,9 +177,7 @@ def name_channels(data: Recording, request: Request) -> None:
         warnings.simplefilter("always")
         standardize_montage(data, copy=False)
     request.problems += [str(warning.message) for warning in caught]
-    pairs = list(
-        zip(given.items(), data.ch_names, data.get_channel_types(), strict=True)
-    )
+    pairs = [*zip(given.items(), data.ch_names, data.get_channel_types(), strict=True)]
     if renamed := [f"{old} to {new}" for (old, _), new, _ in pairs if old != new]:
         request.changes.append(f"Renamed {listed(renamed, 3)}.")
     if typed := [f"{new} as {kind}" for (_, old), new, kind in pairs if old != kind]:

@@ -169,11 +169,8 @@ def _marked_encoding(path: Path) -> str:
         if start.startswith(mark):
             return encoding
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if (
-            start[offset::2].count(0)
-            > 0.4 * len(start)
-            > start[1 - offset :: 2].count(0)
-        ):
+        here, there = start[offset::2].count(0), start[1 - offset :: 2].count(0)
+        if here > 0.4 * len(start) > there:
             return encoding
     return "utf-8-sig"
 
@@ -233,11 +230,8 @@ def _first_row_of_data(lines: list[str], rows: list[list[str]]) -> int:
         numbered = all(cell.isdigit() and len(cell) < 4 for cell in found)
         named = bool(words) and numbered and not any(w[0].isdigit() for w in words)
         counted = k == live[0] and len(cells) > 1 and _counts_up(cells)
-        if (
-            2 * (len(cells) - len(words)) >= len(numeric)
-            and found
-            and not (named or counted)
-        ):
+        is_mostly_numbers = 2 * (len(cells) - len(words)) >= len(numeric)
+        if is_mostly_numbers and found and not (named or counted):
             return k
     if len(live) <= 1:
         raise EmptyRecordingError("the file holds no samples.")

@@ -101,15 +101,10 @@ class EMDTrend(Transformer):
                 f"Sifting {longest:,} samples until each mode settles is slow. Set "
                 "n_siftings=10 for a fixed number of siftings, or resample the signal."
             )
-        sift = partial(
-            _sift_pieces,
-            mode=self.mode,
-            trend=self.output == "trend",
-            n_siftings=self.n_siftings,
-            method=self.method,
-            n_ensembles=self.n_ensembles,
-            seed=self.seed_,
-        )
+        names = "mode", "n_siftings", "method", "n_ensembles"
+        options = {name: getattr(self, name) for name in names}
+        trend = self.output == "trend"
+        sift = partial(_sift_pieces, trend=trend, seed=self.seed_, **options)
         compiled = use_numba() and self.method == "emd"
         budget = BLOCK_SIZE // 2 if compiled else BLOCK_SIZE // 32
         out, n_short = SignalCopy(signals), 0

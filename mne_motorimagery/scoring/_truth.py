@@ -142,6 +142,8 @@ def read_truth(
         if np.median(lengths) < _INSTANT_SECONDS:
             raise ValueError(text)
         warn(text)
+    if task_duration is not None and all(run.has_durations for run in runs):
+        warn("task_duration plays no part, because every task has its own duration.")
     truth = Truth(runs, tolerance)
     if (rest := truth.rest_seconds) < _LEAST_REST_SECONDS:
         warn(f"There are only {rest:.1f} s of rest, too few to count false alarms in.")

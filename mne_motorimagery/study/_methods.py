@@ -149,7 +149,9 @@ class Bench:
             method = MotorImageryClassifier()
         elif method in (names.UNLABELLED, names.PRETRAINED):
             if not self._suits_population:
-                raise ValueError("it needs left, right or rest. Say which with events.")
+                raise ValueError(
+                    "The population has no class but left, right and rest."
+                )
             method = PretrainedClassifier()
         elif isinstance(method, str):
             linear = LogisticRegression(C=0.1, class_weight="balanced", max_iter=1000)

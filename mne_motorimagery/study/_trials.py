@@ -275,13 +275,12 @@ def _count_trials(
             f"Left out {n_lost} of {n_kept + n_lost} trials, which were in bad spans "
             "or ran off a file."
         )
-    n_mixed = sum(
-        first.label != second.label and later - earlier < tmax - tmin
-        for run in runs.values()
-        for first, second, earlier, later in zip(
-            run.cues, run.cues[1:], run.onsets, run.onsets[1:], strict=False
+    n_mixed = 0
+    for run in runs.values():
+        labels = np.array([cue.label for cue in run.cues])
+        n_mixed += np.sum(
+            (labels[1:] != labels[:-1]) & (np.diff(run.onsets) < tmax - tmin)
         )
-    )
     if n_mixed > 0.1 * n_kept:
         account.warnings.append(
             f"{n_mixed} trials overlap one of another class, so some events may not be "

@@ -81,10 +81,8 @@ def plot_scalp_map(
         if label is None and {"condition_a", "condition_b"} <= {*values}:
             pair = values.iloc[0]
             label = f"Effect size: {pair['condition_a']} minus {pair['condition_b']}"
-        values, label = (
-            values.set_index("channel")["effect_size"],
-            label or "Effect size",
-        )
+        label = label or "Effect size"
+        values = values.set_index("channel")["effect_size"]
     maps = _as_maps(values, info)
     every = np.concatenate(
         [own.to_numpy()[located(info, [*own.index], 2)] for own in maps.values()]
@@ -98,15 +96,12 @@ def plot_scalp_map(
     n_rows = ceil(len(maps) / n_columns)
     size = (4.2, 3.4) if len(maps) == 1 else (1.2 + 2.3 * n_columns, 2.6 * n_rows)
     count = len(maps) if axes is not None else n_rows * n_columns
-    figure, axes = panels(
-        axes, count, size, nrows=n_rows, ncols=n_columns, sharex=False
-    )
+    grid = {"nrows": n_rows, "ncols": n_columns, "sharex": False}
+    figure, axes = panels(axes, count, size, **grid)
     for ax in axes[len(maps) :]:
         ax.set_axis_off()
     for ax, (name, own) in zip(axes, maps.items(), strict=False):
-        marks = (
-            np.zeros(len(own), bool) if significant is None else np.asarray(significant)
-        )
+        marks = np.asarray([False] * len(own) if significant is None else significant)
         if marks.dtype != bool:
             marks = np.isin(own.index, marks) | np.isin(own.index + f"_{name}", marks)
         if marks.shape != own.shape:
@@ -115,9 +110,8 @@ def plot_scalp_map(
                 "names."
             )
         kept = located(info, [*own.index], least=2)
-        cap = mne.pick_info(
-            info, match_names(own.index[kept], info.ch_names), verbose=False
-        )
+        picks = match_names(own.index[kept], info.ch_names)
+        cap = mne.pick_info(info, picks, verbose=False)
         # A patch of electrodes says nothing of the rest of the head.
         is_patch = len(kept) > 4 and np.ptp([ch["loc"][1] for ch in cap["chs"]]) < 0.12
         image, _ = mne.viz.plot_topomap(
@@ -273,9 +267,8 @@ def _mean_power(epochs: Any, names: list[str], freqs: Array) -> tuple[Array, Arr
 
 def _layout(info: mne.Info, names: list[str]) -> tuple[Array, float]:
     """Return the panels' centres in the unit square, and a side at which none touch."""
-    x, y, z = np.array(
-        [info["chs"][info.ch_names.index(n)]["loc"][:3] for n in names]
-    ).T
+    places = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+    x, y, z = np.transpose([places[name] for name in names])
     # Unroll the head about a centre that lies some centimetres above the ears.
     y, z = y - 0.015, z - 0.04
     polar, around = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)

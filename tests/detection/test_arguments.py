@@ -35,6 +35,7 @@ def test_the_threshold_set_last_is_in_use(decoder, raw):
         move(decoder, usual)
         assert len(decoder.detect(raw)) == count
     decoder.threshold_ = 0.123
+    decoder.set_params(**decoder.get_params(deep=False))
     assert mi.plot_detection(decoder, raw).axes[1].lines[-1].get_ydata()[0] == 0.123
 
 
@@ -52,6 +53,8 @@ def test_the_emd_rule_has_no_threshold():
         (mi.CommandDecoder(threshold=0.9), "fit", "threshold"),
         (mi.CommandDecoder(false_alarm_rate=1), "detect", "false_alarm_rate"),
         (mi.CommandDecoder(broadband=False), "detect", "broadband"),
+        (mi.CommandDecoder(task_duration=2), "fit", "task_duration"),
+        (mi.CommandDecoder(classes={"left": "L", "right": "R"}), "fit", "classes"),
         (mi.ImageryDetector(threshold=0.9), "fit", "threshold"),
         (mi.ImageryDetector(false_alarm_rate=3), "detect", "false_alarm_rate"),
         (mi.SlidingWindowDecoder(lag=2, step=1, picks=PICKS), "fit", "lag"),

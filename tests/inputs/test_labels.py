@@ -9,6 +9,7 @@ import pytest
 from helpers import assert_close
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 import mne_motorimagery as mi
@@ -30,6 +31,8 @@ SPELLINGS = {
     "1 and 0": (NAMED, {"left": 1, "right": 0}, (1, 0)),
     "0 and 1 to names": (NAMED, {0: "left", 1: "right"}, (0, 1)),
     "counted": (PHYSIONET, {"T1": 0, "T2": 1}, (0, 1)),
+    "counted as text": (PHYSIONET, {"T1": "0", "T2": "1"}, ("0", "1")),
+    "tags": (("MI/left", "MI/right", None), {"MI/left": 1, "MI/right": 0}, (1, 0)),
     "own words": (NAMED, {"left": "z", "right": "a"}, ("z", "a")),
 }
 REFUSALS = {
@@ -115,7 +118,7 @@ def population(raw, labels, hands):
     own = mne.Epochs(raw, tmin=0.5, tmax=3.5, baseline=None)
     cohort = mi.fit_population([own], labels=labels)
     # A population keeps the user's own words as its classes.
-    classes = dict(zip(hands if "z" in hands else HANDS, (0, 1), strict=True))
+    classes = dict(zip(hands if hands[0] in ("z", "0") else HANDS, (0, 1), strict=True))
     model = mi.PretrainedClassifier(classes=classes, population=cohort).fit(raw)
     return model.decision_function(cut(recording(NAMED), HANDS))
 
@@ -143,7 +146,11 @@ def by_names(entry):
 def test_every_spelling_means_the_same(spelling, entry):
     events, labels, hands = SPELLINGS[spelling]
     found = entry(recording(events), labels, hands)
-    if (spelling, entry) == ("own words", population):
+    if (
+        entry is population
+        and isinstance(hands[0], str)
+        and "left" not in hands[0].lower()
+    ):
         # Classes that are not called left and right are not mirrored.
         assert np.corrcoef(found, by_names(entry))[0, 1] > 0.8
     else:
@@ -167,7 +174,7 @@ def test_trials_take_every_spelling_too(spelling, in_a_list):
     expected = mi.PretrainedClassifier().fit(named, np.array(HANDS)[1 * is_right()])
     X = [trials[:5], trials[5:]] if in_a_list else trials
     models = [mi.PretrainedClassifier().fit(X, y)]
-    if isinstance(labels, dict) and spelling != "counted":
+    if isinstance(labels, dict) and not spelling.startswith(("counted", "tags")):
         models.append(mi.PretrainedClassifier(classes=labels).fit(X, y))
     for model in models:
         right = model.predict_proba(X)[:, model.classes_.tolist().index(hands[1])]
@@ -274,6 +281,28 @@ def test_a_score_follows_the_meaning_or_is_refused(kind):
     assert model.score(trials, np.where(is_right(), "Right_Hand", "LEFT")) == expected
     with pytest.raises(ValueError, match="Spell them alike"):
         model.score(trials.get_data(), np.where(is_right(), "b", "a"))
+
+
+def test_a_score_follows_events_that_name_no_class_and_warns_of_shifted_codes():
+    raw = recording(PHYSIONET)
+    trials, shifted = cut(raw, PHYSIONET[:2]), cut(raw, PHYSIONET[:2], (2, 3))
+    model = mi.MotorImageryClassifier().fit(trials, trials.events[:, 2])
+    assert model.score(shifted, shifted.events[:, 2]) > 0.9
+    with pytest.warns(RuntimeWarning, match="Spell them alike"):
+        model.score(shifted.get_data(), shifted.events[:, 2])
+    with pytest.raises(ValueError, match="different codes"):
+        model.score([trials, shifted], np.r_[trials.events, shifted.events][:, 2])
+
+
+@pytest.mark.parametrize("events", [NAMED, PHYSIONET])
+def test_a_dict_survives_sklearns_renumbering(events):
+    trials = cut(recording(events), events[:2], (2, 1))
+    model, y = (
+        mi.PretrainedClassifier(classes={"left": 2, "right": 1}),
+        trials.events[:, 2],
+    )
+    found = cross_val_predict(model, trials, y, cv=2, method="predict_proba")
+    assert np.mean(found.argmax(axis=1) == y - 1) > 0.8
 
 
 @pytest.mark.parametrize("events", [NAMED, PHYSIONET, GRAZ])
