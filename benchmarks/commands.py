@@ -15,7 +15,8 @@ import mne
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from recordings import IMAGINED, lab_runs, read_run
+from pretrained import population_without
+from recordings import IMAGINED, PEOPLE, group_of, lab_runs, read_run
 from sklearn.metrics import roc_auc_score
 
 import mne_motorimagery as mi
@@ -52,7 +53,7 @@ def measure(who: int | str, sliding: bool = True) -> list[dict]:
     if isinstance(who, str):
         raws = lab_runs(who)
     else:
-        population = population.without(f"S{who:03}")
+        population = population_without(who)
         raws = [read_run(who, run) for run in IMAGINED]
         for raw in raws:
             raw.annotations.rename({"T0": "rest", "T1": "left", "T2": "right"})
@@ -74,7 +75,7 @@ def measure(who: int | str, sliding: bool = True) -> list[dict]:
         for name, decoder in decoders.items():
             scores = mi.score_commands(decoder.detect(raw), raw, labels=HANDS)
             row = {
-                "data": "tau" if who == "tau" else "PhysioNet",
+                "data": group_of(who),
                 "decoder": name,
                 "who": who,
             }
@@ -117,7 +118,7 @@ def costs() -> pd.DataFrame:
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--subjects", type=int, nargs="*", default=range(1, 13))
+    parser.add_argument("--subjects", type=int, nargs="*", default=PEOPLE)
     parser.add_argument("--no-tau", action="store_true")
     parser.add_argument("--no-sliding", action="store_true")
     parser.add_argument("--n-jobs", type=int, default=-1)
@@ -132,7 +133,8 @@ def main() -> None:
     print(
         by_person.groupby(["data", "decoder"], sort=False).mean().round(3).T.to_string()
     )
-    print("\nOn 64 channels\n" + costs().round(1).to_string())
+    if not args.no_sliding:
+        print("\nOn 64 channels\n" + costs().round(1).to_string())
     print("\nCorrect minus wrong commands, by person")
     print(
         (by_person["correct"] - by_person["wrong"])

@@ -17,7 +17,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
-from recordings import CAP, lab_trials, task_trials
+from recordings import CAP, PEOPLE, group_of, lab_trials, task_trials
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
@@ -40,7 +40,11 @@ CSP, RECENTRED = "CSP + LDA", "recentred tangent space"
 def population_without(subject: int | None) -> mi.Population:
     """Return the shipped population, less the person being scored."""
     everyone = mi.read_population()
-    return everyone if subject is None else everyone.without(f"S{subject:03}")
+    return (
+        everyone
+        if subject is None or subject > 12
+        else everyone.without(f"S{subject:03}")
+    )
 
 
 def trials(subject: int, task: str, channels: list[str] | str, band: tuple) -> tuple:
@@ -123,7 +127,7 @@ def curves(who: int | str, cap: str) -> list[dict]:
                 found[CSP] = csp.fit(narrow[train].get_data(), labels).predict_proba(
                     narrow[test].get_data()
                 )
-            key = {"cap": cap, "who": who, "labels": str(count)}
+            key = {"group": group_of(who), "cap": cap, "who": who, "labels": str(count)}
             rows += [
                 key | {"method": n} | figures(y[test], p[:, 1])
                 for n, p in found.items()
@@ -136,7 +140,11 @@ def other_checks(subject: int) -> list[dict]:
     population, rows = population_without(subject), []
 
     def note(check: str, model: object, epochs: mne.BaseEpochs, y: np.ndarray) -> None:
-        row = {"check": check, "method": type(model).__name__}
+        row = {
+            "group": group_of(subject),
+            "check": check,
+            "method": type(model).__name__,
+        }
         rows.append(row | figures(y, model.predict_proba(epochs)[:, 1]))
 
     epochs, y, runs = task_trials(subject, "left v right")
@@ -185,7 +193,7 @@ def quietly(function: object, *arguments: object) -> list[dict]:
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--subjects", type=int, nargs="*", default=range(1, 13))
+    parser.add_argument("--subjects", type=int, nargs="*", default=PEOPLE)
     parser.add_argument("--labs", nargs="*", default=["sharif", "tau"])
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
@@ -197,7 +205,9 @@ def main() -> None:
     names = ["ROC-AUC", "balanced accuracy", "confidence"]
     for name in names:
         print(f"\nLeft v right, {name}, by number of labels; chance is 0.5")
-        curve = table.pivot_table(name, ["cap", "method"], "labels", sort=False)
+        curve = table.pivot_table(
+            name, ["group", "cap", "method"], "labels", sort=False
+        )
         print(curve.round(3).to_string())
     if args.subjects:
         own = table.query("method == @OURS and cap == '19'")
@@ -206,7 +216,12 @@ def main() -> None:
             own.pivot_table("ROC-AUC", "labels", "who", sort=False).round(2).to_string()
         )
         print("\nOther checks, 19 channels")
-        print(table.groupby(["check", "method"])[names].mean().round(3).to_string())
+        print(
+            table.groupby(["group", "check", "method"])[names]
+            .mean()
+            .round(3)
+            .to_string()
+        )
 
 
 if __name__ == "__main__":

@@ -21,6 +21,14 @@ TAU_CAP = "C3 C4 Cz FC1 FC2 FC5 FC6 CP1 CP2 CP5 CP6".split()  # noqa: SIM905
 IMAGINED, EXECUTED = (4, 8, 12), (3, 7, 11)
 # Designs were chosen on the first group alone.
 GROUPS = {"S001-S006": range(1, 7), "S007-S012": range(7, 13), "all": range(1, 110)}
+PEOPLE = range(1, 24)
+
+
+def group_of(who: int | str) -> str:
+    """Tell the people of the population from the strangers, who chose nothing."""
+    if isinstance(who, str):
+        return who
+    return "S001-S012" if who <= 12 else "strangers"
 
 
 def data_folder() -> Path | None:

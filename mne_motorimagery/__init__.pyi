@@ -45,6 +45,8 @@ from .viz._conditions import plot_code_images as plot_code_images
 from .viz._conditions import plot_dfa as plot_dfa
 from .viz._emg import plot_emg_onsets as plot_emg_onsets
 from .viz._erds import plot_erds as plot_erds
+from .viz._mu_peak import MuPeak as MuPeak
+from .viz._mu_peak import measure_mu_peak as measure_mu_peak
 from .viz._scalp import plot_scalp_map as plot_scalp_map
 from .viz._scalp import plot_tfr_change as plot_tfr_change
 from .viz._thresholds import plot_thresholds as plot_thresholds

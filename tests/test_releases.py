@@ -7,6 +7,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from copy import deepcopy
 from pathlib import Path
 
 import mne
@@ -41,10 +42,12 @@ decoders = [decoder.fit(raw) for decoder in decoders]
 decoders += [mi.EMDImageryDetector(causal=True, buffer=6)]
 if hasattr(mi, "CommandDecoder"):
     decoders[2].save("decoder.npz")
+    decoders += [mi.CommandDecoder()]
+    decoders[-1].save("unfitted.npz")
     others.save("population.npz")
     out["commands"] = mi.score_commands(decoders[2].detect(raw), raw)
     out["thresholds"] = mi.score_thresholds(decoders[2], raw)
-    out["streams"] = [d.stream(raw.info) for d in decoders[:-1]]
+    out["streams"] = [d.stream(raw.info) for d in decoders]
     out["replay"] = mi.ReplaySource(raw)
     out["study"] = mi.evaluate([raw], events=["left", "right"], methods=["power"])
     out["findings"] = out["study"].to_dict(), out["study"].summary()
@@ -114,6 +117,16 @@ def check_the_second_release(stored):
     assert saved.held_out_.correct == decoder.held_out_.correct == saved.held_out_.right
     assert saved.held_out_.confusion.equals(decoder.held_out_.confusion)
     assert mi.read_population(stored["folder"] / "population.npz") == decoder.population
+    unfitted = mi.read_decoder(stored["folder"] / "unfitted.npz")
+    unfitted.save(stored["folder"] / "again.npz")
+    again = pickle.loads(pickle.dumps(mi.read_decoder(stored["folder"] / "again.npz")))
+    assert_close(again.decision_function(raw), stored["decoders"][-1][1], 1e-6)
+    epochs, classifier = stored["epochs"], deepcopy(stored["steps"][-2][0])
+    for labels in (None, epochs.events[:, 2]):
+        assert (
+            classifier.partial_fit(epochs, labels).score(epochs, epochs.events[:, 2])
+            > 0.8
+        )
     assert_same_scores(mi.score_commands(saved.detect(raw), raw), stored["commands"])
     table = stored["thresholds"]
     pd.testing.assert_frame_equal(mi.score_thresholds(saved, raw).iloc[:, :8], table)

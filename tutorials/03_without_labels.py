@@ -4,7 +4,8 @@ Decoding a new person without labels
 
 Can we tell left from right in a person who has labelled nothing?
 :class:`~mne_motorimagery.PretrainedClassifier` knows the two hands from
-other people, and needs only to see what is usual for the new head.
+other people, and needs only to see what is usual for the new head. It
+can then keep learning, trial by trial.
 """
 
 # %%
@@ -65,6 +66,66 @@ ax.axhline(0.5, color="grey", linestyle="--")
 ax.set(xlabel="Trial", ylabel="Probability of right", ylim=(0, 1))
 ax.set_xticks(range(1, len(truth) + 1))
 figure.legend(loc="outside right center", frameon=False)
+plt.show()
+
+# %%
+# Frozen against adapting
+# -----------------------
+# A signal drifts during a session, and a classifier that has stopped
+# learning then leans toward one hand. ``partial_fit`` follows the drift.
+# Here both classifiers learn from the first run of another person, with
+# its labels. One is then frozen. The other answers each trial, and only
+# afterwards learns from it.
+
+trials = mne.concatenate_epochs(
+    [cut(path) for path in files(9, [4, 8, 12])]
+)
+cues = np.where(
+    trials.events[:, 2] == trials.event_id["T1"], "left", "right"
+)
+others = mi.read_population().without("S009")
+frozen = mi.PretrainedClassifier(population=others).fit(
+    trials[:15], cues[:15]
+)
+adapting = mi.PretrainedClassifier(population=others).fit(
+    trials[:15], cues[:15]
+)
+
+later = np.arange(15, len(trials))
+found = {
+    "frozen": frozen.predict_proba(trials[later])[:, 1],
+    "adapting": [],
+}
+for k in later:
+    found["adapting"].append(adapting.predict_proba(trials[k])[0, 1])
+    adapting.partial_fit(trials[k], [cues[k]])
+
+# %%
+# We chose the person who gains the most. Over many people, adapting
+# :ref:`gains only a little <results-adapting>` in so short a session.
+
+figure, axes = plt.subplots(
+    2, figsize=(7, 4.4), sharex=True, layout="constrained"
+)
+for ax, (name, right) in zip(axes, found.items(), strict=True):
+    for hand, style in (("left", "o"), ("right", "s")):
+        own = cues[later] == hand
+        ax.plot(
+            later[own] + 1,
+            np.array(right)[own],
+            style,
+            label=f"truly {hand}",
+        )
+    n_correct = np.sum(
+        (np.array(right) > 0.5) == (cues[later] == "right")
+    )
+    ax.set_title(
+        f"{name}: {n_correct} of {len(later)} correct; guessing gets half"
+    )
+    ax.axhline(0.5, color="grey", linestyle="--")
+    ax.set(ylabel="Probability of right", ylim=(-0.05, 1.05))
+ax.set_xlabel("Trial")
+figure.legend(*ax.get_legend_handles_labels(), loc="outside right center")
 plt.show()
 
 # %%

@@ -20,7 +20,7 @@ _EVENTS = (
 )
 _METHODS = (
     "some of: power, skeleton, emd, dfa, codes, union, classifier, unlabelled, "
-    "pretrained, csp, tangent (default: all)"
+    "pretrained, adaptive, csp, tangent (default: all)"
 )
 _COMMANDS = {
     "analyze": "score the methods on one person or a cohort, and write a report",

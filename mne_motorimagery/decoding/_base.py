@@ -123,8 +123,20 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
             The accuracy, from 0 to 1.
         """
         signals, labels = self._open(X), np.asarray(y).ravel().tolist()
-        check_codes(signals.epochs, labels)
         classes, best = self.classes_.tolist(), self._logits(signals).argmax(axis=1)
+        same = self._own_labels(signals, labels)
+        text = f"The labels are {[*same]}, the classes {classes}. Spell them alike."
+        if {*same.values()} == {None}:
+            raise ValueError(text)
+        if None in same.values() and {*classes} - {*same.values()}:
+            warn(text)
+        truth = [[*classes, None].index(same[k]) for k in labels]
+        return float(accuracy_score(truth, best, sample_weight=sample_weight))
+
+    def _own_labels(self, signals: Signals, labels: list[Any]) -> dict[Any, Any]:
+        """Map later labels to the classes that they mean, or to None."""
+        check_codes(signals.epochs, labels)
+        classes = self.classes_.tolist()
         same = {label: label for label in labels}
         # Names overrule a known label only if it is a code, and so not shuffled.
         if {*same} - {*classes} or labels == event_codes(signals.epochs):
@@ -134,13 +146,7 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
             for label, own in events.items():
                 found = find_label(label, meanings[label], fitted)
                 same[label] = by_events.get(frozenset(own), found)
-        text = f"The labels are {[*same]}, the classes {classes}. Spell them alike."
-        if {*same.values()} == {None}:
-            raise ValueError(text)
-        if None in same.values() and {*classes} - {*same.values()}:
-            warn(text)
-        truth = [[*classes, None].index(same[k]) for k in labels]
-        return float(accuracy_score(truth, best, sample_weight=sample_weight))
+        return same
 
     def _fitted_meanings(self) -> Meanings:
         no_events = dict.fromkeys(self.classes_.tolist(), ())

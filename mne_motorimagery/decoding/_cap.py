@@ -17,7 +17,7 @@ Lead = tuple[str, ...]
 
 _FEWEST_FOR_AVERAGE = 5
 # In radians: how far from a population's electrode another can be interpolated, and
-# how fast the population's weights fall off around C3 and C4.
+# how fast an electrode's worth falls off around C3 and C4.
 _REACH, _FOCUS = 0.45, 0.6
 # The forehead and the temples, where the eyes and the jaw are as loud as the brain.
 _RIM = re.compile(r"(Fp|AF|N)\w*|(F|FFT|FT|FTT|T|TTP|TP)(7|8|9|10)h?")

@@ -7,35 +7,35 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.stats import mannwhitneyu
 
-from .._inputs.labels import HANDS, REST, plain_class
+from .._inputs.labels import HANDS, plain_class
 from .._inputs.params import warn
-from ..dsp import alignment, transfer
+from ..dsp import alignment
 from ..dsp._common import Array
 from . import _cap
 from ._population import Population, mean_covariances
 
 _LATEST: WeakKeyDictionary[Any, tuple[Any, Array]] = WeakKeyDictionary()
 _MIRRORED = {"left": "right", "right": "left"}
-_SWAP_P_VALUE = 0.01
 # The population's classes that count as one, for each of the user's classes.
 Groups = list[tuple[str, ...]]
+
+
+def mean_pattern(
+    population: Population, leads: list[_cap.Lead], groups: Groups, averaged: bool
+) -> Array:
+    """Return groups x bands x features: how each differs from the others."""
+    key = leads, groups, bool(averaged)
+    # Cross-validation asks for the same again and again.
+    latest = _LATEST.get(population)
+    if latest is None or latest[0] != key:
+        latest = _LATEST[population] = key, person_patterns(population, *key).mean(0)
+    return latest[1].copy()
 
 
 def person_patterns(
     population: Population, leads: list[_cap.Lead], groups: Groups, averaged: bool
 ) -> Array:
     """Return people x groups x bands x features."""
-    key = leads, groups, bool(averaged)
-    # Cross-validation asks for the same again and again.
-    latest = _LATEST.get(population)
-    if latest is None or latest[0] != key:
-        latest = _LATEST[population] = key, _patterns(population, *key)
-    return latest[1].copy()
-
-
-def _patterns(
-    population: Population, leads: list[_cap.Lead], groups: Groups, averaged: bool
-) -> Array:
     means = mean_covariances(population)
     names = classes_of(population)
     views = []
@@ -51,33 +51,31 @@ def _patterns(
         members = np.array([np.isin(seen, group) / len(group) for group in groups])
         grouped = np.einsum("gc,pc...->pg...", members, mixing @ means @ mixing.T)
         views.append([alignment.class_patterns(person) for person in grouped])
-    patterns = np.mean(views, axis=0)
-    # The feet and the tongue have their rhythms elsewhere.
-    if {name for group in groups for name in group} <= {*HANDS, REST}:
-        patterns *= alignment.pair_weights(_cap.nearness_to_hands(leads))
-    return patterns
+    return np.mean(views, axis=0)
 
 
-def follow_swapped_hands(
-    patterns: Array, groups: Groups, features: Array, codes: Array
-) -> bool:
-    """Swap the patterns' hands, with a warning, if the labels clearly oppose them."""
-    if ("left",) not in groups or ("right",) not in groups:
-        return False
-    hands = [groups.index((hand,)) for hand in HANDS]
-    scores = transfer.class_scores(features, transfer.mean_pattern(patterns))
-    rightward = scores[:, hands[1]] - scores[:, hands[0]]
-    left, right = (rightward[codes == hand] for hand in hands)
-    test = mannwhitneyu(right, left, alternative="less")
-    if not test.pvalue < _SWAP_P_VALUE:
-        return False
+def swapped_order(
+    scores: Array, codes: Array, groups: Groups, alpha: float = 0.01
+) -> Array:
+    """Return the classes' positions, the hands exchanged if labels clearly oppose them.
+
+    ``scores`` are the population's, as trials x classes.
+    """
+    order = np.arange(len(groups))
+    hands = [groups.index((hand,)) for hand in HANDS if (hand,) in groups]
+    if len(hands) == 2 and {*hands} <= {*codes.tolist()}:
+        left, right = (np.diff(scores[codes == k][:, hands])[:, 0] for k in hands)
+        if mannwhitneyu(right, left, alternative="less").pvalue < alpha:
+            order[hands] = hands[::-1]
+    return order
+
+
+def warn_of_swap() -> None:
+    """Say that the hands were exchanged."""
     warn(
-        "The labels contradict the population, which scores a ROC-AUC of "
-        f"{test.statistic / len(left) / len(right):.2f} on them. The hands or the "
-        "sides of the cap may be swapped. The labels are followed."
+        "The labels contradict the population. The hands or the sides of the cap may "
+        "be swapped. The labels are followed."
     )
-    patterns[:, hands] = patterns[:, hands[::-1]]
-    return True
 
 
 def classes_of(population: Population) -> list[str]:

@@ -2,8 +2,8 @@
 
 import copy
 import os
-import re
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any, Self
 
 import mne
@@ -13,31 +13,32 @@ from sklearn.utils import Tags
 from .._inputs import conditions
 from .._inputs.docs import fill_doc
 from .._inputs.estimator import arguments
-from .._inputs.labels import Meanings, counted, meanings_of, stated_classes
-from .._inputs.nesting import steps_in
 from .._inputs.params import check_number, warn
 from .._inputs.picks import Picks
 from .._inputs.signals import Data, Signals
-from .._inputs.spans import is_event
 from ..dsp import alignment, transfer
 from ..dsp._common import Array
 from . import _cap
-from ._base import TrialClassifier
-from ._patterns import classes_of, follow_swapped_hands, person_patterns
+from ._meanings import PopulationClassifier
+from ._memory import MOST_TRIALS, Memory
+from ._patterns import mean_pattern, warn_of_swap
 from ._population import LOWEST_RATE, SHORTEST_SECONDS, Population, as_population
 
 # To align with, a continuous recording is cut into pieces as long as a usual trial.
 _PIECE_SECONDS = 3.0
+# Stricter than in fit, because the test is repeated with every label.
+_SWAP_P_VALUE = 0.002
 
 
 @fill_doc
 @arguments
-class PretrainedClassifier(TrialClassifier):
+class PretrainedClassifier(PopulationClassifier):
     """Tell left from right imagery in a person who has given few labels, or none.
 
     ``fit(X)`` learns only what is usual for this head and cap. The classes come from a
     population of other people. ``fit(X, y)`` adds the person's own labels, which also
-    decide how far the population is trusted. It uses 8 to 30 Hz, and filters for
+    decide how far the population is trusted. :meth:`partial_fit` does both trial by
+    trial, and so follows a signal that drifts. It uses 8 to 30 Hz, and filters for
     itself. See :ref:`pretrained`.
 
     .. warning:: The default population is PhysioNet's S001 to S012. To score one of
@@ -65,8 +66,8 @@ class PretrainedClassifier(TrialClassifier):
     classes_ : ndarray
         The labels, sorted.
     trust_ : ndarray of shape (n_classes,) | None
-        After ``fit`` with labels, the weight that they gave to the population's score
-        of each class: 0.2 before any evidence, and up to about 1.
+        The weight that labels gave to the population's score of each class: 0.4 before
+        any evidence, and up to about 1. None until two classes have labels.
     swapped_ : bool
         Whether the labels showed left and right to be the other way round.
     %(fitted)s
@@ -94,6 +95,65 @@ class PretrainedClassifier(TrialClassifier):
     _fit_only = "classes", "population", "picks"
 
     @fill_doc
+    def partial_fit(self, X: Data, y: Any = None, classes: Any = None) -> Self:
+        """Learn from the next trials, with their labels or without.
+
+        It follows the head as the signal drifts, and may be the first call. To score it
+        fairly, let it answer each trial before it learns from that trial. It learns
+        nothing from a flat trial or a huge artifact, and keeps the latest 150 labelled
+        trials. See :ref:`adapting`.
+
+        Parameters
+        ----------
+        X : Raw | Epochs | list of Epochs | ndarray
+            One trial or several, in the order of time. A Raw with no label, such as a
+            minute of rest, is cut into pieces.
+        y : array-like of shape (n_trials,) | None
+            The class of each trial, if it is known.
+        classes : array-like | None
+            All the labels that will occur, as scikit-learn gives them. The predictions
+            are then these labels.
+
+        Returns
+        -------
+        self
+            The classifier. If this fails, it is left as it was.
+
+        Examples
+        --------
+        >>> import mne
+        >>> import mne_motorimagery as mi
+        >>> raw = mi.simulate_recording(random_state=0, n_trials=30, effect=0.6)
+        >>> cut = dict(tmin=0.5, tmax=3.5, baseline=None, preload=True, verbose=False)
+        >>> trials = mne.Epochs(raw, event_id=["left", "right"], **cut)
+        >>> model, n_correct = mi.PretrainedClassifier().partial_fit(raw), 0
+        >>> for k in range(30):
+        ...     (cue,) = trials[k].event_id
+        ...     n_correct += model.predict(trials[k]).item() == cue
+        ...     model = model.partial_fit(trials[k], [cue])
+        >>> n_correct > 22
+        True
+        """
+        twin, is_first = copy.copy(self), not hasattr(self, "classes_")
+        if is_first:
+            signals = twin._open_first(X, y)
+            twin._meanings = twin._read_labels(signals, None)
+            twin.classes_ = np.unique([*twin._meanings])
+        else:
+            signals = twin._open_anew(X)
+        matrices = twin._covariances(signals, in_pieces=y is None)
+        if is_first:
+            twin._memory = Memory.of(twin._pattern(matrices))._asdict()
+            twin.intercept_ = np.zeros(len(twin.classes_))
+            twin.trust_, twin.swapped_ = None, False
+        codes = twin._codes(signals, y, classes)
+        twin._follow(matrices, codes)
+        if not twin._memory["n_outliers"] and (amplitude := signals.amplitude()).any():
+            twin._fitted_amplitude = amplitude
+        self.__dict__ = twin.__dict__
+        return self
+
+    @fill_doc
     def realign(self, X: Data) -> Self:
         """Adapt to a new session from unlabelled data, keeping what was learnt.
 
@@ -110,15 +170,22 @@ class PretrainedClassifier(TrialClassifier):
         self
             The classifier. If this fails, it is left as it was.
         """
-        # A new session may well come in another unit, or on another reference.
         twin = copy.copy(self)
-        twin._fitted_amplitude, twin._fitted_treatment = 0.0, None
-        signals = twin._open(X)
-        self._warn_of_mix(signals)
-        features = self._align(self._covariances(signals, in_pieces=True))
-        self._fitted_amplitude, self._fitted_treatment = signals.amplitude(), None
-        self._balance(features)
+        signals = twin._open_anew(X)
+        twin._warn_of_mix(signals)
+        features = twin._align(twin._covariances(signals, in_pieces=True))
+        twin._balance(features)
+        twin._memory = twin._recall().realigned(len(features))._asdict()
+        twin._fitted_amplitude = signals.amplitude()
+        self.__dict__ = twin.__dict__
         return self
+
+    def _open_anew(self, X: Data) -> Signals:
+        """Open data to align to, which may well be in another unit or reference."""
+        amplitude, self._fitted_amplitude = self._fitted_amplitude, 0.0
+        self._fitted_treatment = None
+        signals, self._fitted_amplitude = self._open(X), amplitude
+        return signals
 
     def _choose_channels(self, signals: Signals) -> list[int]:
         picks = super()._choose_channels(signals)
@@ -131,100 +198,88 @@ class PretrainedClassifier(TrialClassifier):
     def _learns_mixtures(self) -> bool:
         return not _cap.is_rereferenced(self.leads_)
 
-    def _stated(self) -> Meanings:
-        """Return the labels that ``classes`` gives, and what each stands for."""
-        self._known = known = classes_of(as_population(self.population))
-        stated = stated_classes(self.classes, known)
-        names, labels = [name for name, _ in stated], [label for _, label in stated]
-        if not {*names} <= {*known} or len({*labels}) < 2:
-            raise ValueError(
-                f"classes={self.classes!r} cannot be used. Give two or more of "
-                f"{known}, or map those to your labels. Others need fit_population."
-            )
-        if len({isinstance(label, str) for label in labels}) > 1:
-            raise ValueError(f"The labels {labels} mix text and numbers. Use one.")
-        groups = conditions.events_by_label(labels, names)
-        return {label: tuple(sorted(own)) for label, own in groups.items()}
-
-    def _meanings_of(self, events: Mapping[Any, Any]) -> Meanings:
-        # Older pickles lack the population's classes, which their dicts begin with.
-        classes, known = self.classes, getattr(self, "_known", self.classes)
-        stated = stated_classes(classes, known)
-        order = sorted({label for _, label in stated})
-        # Some of sklearn's tools replace the labels by their ranks.
-        if isinstance(classes, Mapping) and {*events} == {*range(len(order))}:
-            classes = {name: order.index(label) for name, label in stated}
-        by_name = meanings_of(events, classes, known)
-        meanings = counted(by_name, classes)
-        for label, own in events.items():
-            if meanings[label] != by_name[label] and re.fullmatch(r"\D+", "".join(own)):
-                warn(
-                    f"The label {label} is taken for {meanings[label][0]}, though its "
-                    f"events are called {sorted(own)}. If so, say it in classes."
-                )
-        return meanings
-
-    def _read_labels(self, signals: Signals, y: Any) -> Meanings:
-        stated, self._events = self._stated(), {}
-        meanings = stated if y is None else super()._read_labels(signals, y)
-        if sorted(meanings.values()) != sorted({*stated.values()}):
-            named = sorted({name for own in self._events.values() for name in own})
-            raise ValueError(
-                f"The labels are {sorted(meanings)}"
-                + f", of the events {named}" * bool(named)
-                + f", but classes is {self.classes!r}. Give trials of every class and "
-                "no others, and say which label is which, as in classes={'left': 1, "
-                "'right': 2}. Other classes need fit_population."
-            )
-        return meanings
-
-    def _fit(self, signals: Signals, y: Any) -> None:
+    def _pattern(self, matrices: Array) -> Array:
         check_number("The sampling rate", self.sfreq_, LOWEST_RATE)
-        meanings = self._meanings or {}
-        self.classes_ = np.unique([*meanings])
-        groups = [meanings[label] for label in self.classes_.tolist()]
-        matrices = self._covariances(signals, in_pieces=y is None)
+        _check_rank(matrices)
         # A few channels may have come on their own average reference.
         is_averaged = abs(matrices.sum()) < 1e-6 * np.einsum("nbii->", matrices)
         population = as_population(self.population)
-        patterns = person_patterns(population, self.leads_, groups, is_averaged)
-        self.trust_, self.swapped_ = None, False
+        return mean_pattern(population, self.leads_, self._groups(), is_averaged)
+
+    def _fit(self, signals: Signals, y: Any) -> None:
+        self.classes_, self.swapped_ = np.unique([*(self._meanings or ())]), False
+        matrices = self._covariances(signals, in_pieces=y is None)
+        pattern = self._pattern(matrices)
         if y is None:
             self._warn_of_mix(signals)
             weights = signals.weights if signals.raw is None else None
             features = self._align(matrices, weights)
-            pattern = transfer.mean_pattern(patterns)
-            self.coef_ = transfer.unlabelled_weights(pattern, features)
+            self._learn(Memory.of(pattern, features))
             self._balance(features)
             return
         codes = conditions.encode_labels(y, signals.n_trials, self)[1]
-        if codes.max() + 1 < len(groups):
+        if codes.max() + 1 < len(self.classes_):
             raise ValueError("A class has no weight. Give some of its trials more.")
         importance = np.ones(len(codes)) if signals.weights is None else signals.weights
         weights = importance / np.bincount(codes, importance)[codes]
         features = self._align(matrices, weights)
-        centre = np.average(features, 0, weights)
-        self.swapped_ = follow_swapped_hands(patterns, groups, features, codes)
-        noise = transfer.trial_noise(features) / importance
-        learnt = transfer.posterior(features - centre, codes, patterns, noise)
-        gain = transfer.calibrating_gain(learnt.held_out, codes, importance)
-        self.coef_, self.trust_ = gain * learnt.weights, learnt.trust
+        features -= (centre := np.average(features, 0, weights))
+        memory = Memory.of(pattern, features)
+        self._learn(memory.with_labels(features, codes, importance))
+        kept = memory.with_labels(features, codes, importance, most=MOST_TRIALS)
+        self._memory = kept._asdict()
         self.intercept_ = -transfer.class_scores(centre[np.newaxis], self.coef_)[0]
+
+    def _learn(self, memory: Memory, alpha: float = 0.01) -> None:
+        self.coef_, self.trust_, swapped = memory.weights(self._groups(), alpha)
+        if swapped and not self.swapped_:
+            warn_of_swap()
+        self.swapped_, self._memory = swapped, memory._asdict()
+
+    def _recall(self) -> Memory:
+        if hasattr(self, "_memory"):
+            return Memory(**self._memory)
+        # What an older pickle has learnt stands in for the population.
+        return Memory.of(self.coef_).realigned(MOST_TRIALS)
+
+    def _follow(self, matrices: Array, codes: list[int]) -> None:
+        """Update the alignment and the memory trial by trial, and then the weights."""
+        memory, known = self._recall(), getattr(self, "alignment_", None)
+        reference = alignment.Alignment(**known) if known else None
+        for trial, code in zip_longest(matrices, codes):
+            if trial.any():
+                memory, step = memory.follow(reference, trial, code)
+                reference, self.alignment_ = step.reference, step.reference._asdict()
+                self.intercept_ = (1 - step.rate) * self.intercept_
+        self._memory = memory._asdict()
+        if codes or self.trust_ is None:
+            self._learn(memory, _SWAP_P_VALUE)
+
+    def _codes(self, signals: Signals, y: Any, classes: Any) -> list[int]:
+        """Return the position in ``classes_`` of each label of `partial_fit`."""
+        labels = [] if y is None else np.asarray(y).ravel().tolist()
+        if y is not None and len(labels) != signals.n_trials:
+            raise ValueError(
+                f"Got {len(labels)} labels for {signals.n_trials} trials. Give one each"
+            )
+        every = np.unique(labels if classes is None else classes).tolist()
+        memory = self._recall()
+        is_untaught = self.trust_ is None and not len(memory.codes)
+        if is_untaught and (order := self._adopt(every, labels, signals)):
+            self._memory = memory.reordered(order)._asdict()
+            self.intercept_ = self.intercept_[order]
+        same, own = self._own_labels(signals, labels), self.classes_.tolist()
+        unknown = [label for label in every if same.get(label, label) not in own]
+        if unknown:
+            raise ValueError(
+                f"The labels {unknown} are none of the classes {own}. Say which label "
+                "is which, as in PretrainedClassifier(classes={'left': 1, 'right': 2})."
+            )
+        return [own.index(same[label]) for label in labels]
 
     def _balance(self, features: Array) -> None:
         scores = transfer.class_scores(features, self.coef_)
         self.intercept_ = transfer.balancing_offsets(scores)
-
-    def _warn_of_mix(self, signals: Signals) -> None:
-        parts = signals.epochs if signals.raw is None else [signals.raw]
-        events = [*filter(is_event, conditions.event_names(*parts))]
-        classes = self._fitted_meanings().values()
-        # Uneven weights are the user's own way to mend the mix.
-        is_even = signals.weights is None or not np.ptp(signals.weights)
-        if is_even and len(events) > 1:
-            conditions.warn_of_lopsided_mix(
-                events, classes, are_trials=bool(signals.epochs)
-            )
 
     def _covariances(self, signals: Signals, in_pieces: bool = False) -> Array:
         _warn_of_early_start(signals)
@@ -252,11 +307,7 @@ class PretrainedClassifier(TrialClassifier):
                 "Got 1 sample, but aligning to a head takes at least two trials, "
                 "and better twenty. Give more trials, or a continuous Raw."
             )
-        if np.linalg.matrix_rank(matrices.mean(axis=(0, 1)), rtol=1e-9) < 2:
-            raise ValueError(
-                "The channels hold fewer than two independent signals, as C3 and C4 do "
-                "on their own average. Add a channel, or use another reference."
-            )
+        _check_rank(matrices)
         reference, tangents = alignment.align(matrices, weights)
         self.alignment_ = reference._asdict()
         return alignment.to_features(tangents, reference)
@@ -274,13 +325,12 @@ class PretrainedClassifier(TrialClassifier):
         return tags
 
 
-def tell_meanings(estimator: Any, meanings: Meanings) -> None:
-    """Tell the pretrained steps of an estimator what the labels they will get mean."""
-    pairs = {name: label for label, own in meanings.items() for name in own}
-    is_clear = {*pairs.values()} == {*meanings}
-    for step in steps_in(estimator, PretrainedClassifier):
-        if is_clear and not isinstance(step.classes, Mapping):
-            step.classes = pairs
+def _check_rank(matrices: Array) -> None:
+    if np.linalg.matrix_rank(matrices.mean(axis=(0, 1)), rtol=1e-9) < 2:
+        raise ValueError(
+            "The channels hold fewer than two independent signals, as C3 and C4 do on "
+            "their own average. Add a channel, or use another reference."
+        )
 
 
 def _warn_of_early_start(signals: Signals) -> None:

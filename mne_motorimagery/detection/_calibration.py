@@ -1,13 +1,12 @@
 """Learning a person's commands from the features of annotated recordings."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from .._inputs.timeline import UNUSED
-from ..decoding._patterns import Groups, follow_swapped_hands
+from ..decoding._patterns import Groups, swapped_order, warn_of_swap
 from ..dsp import transfer
 from ..dsp._common import Array, slices
 from ..dsp.tracking import WINDOW_STEPS
@@ -15,9 +14,9 @@ from ..dsp.tracking import WINDOW_STEPS
 _N_STRETCHES = 6
 # Steps this close to a held-out stretch share samples and smoothing with it.
 _GUARD_STEPS = 12
-_MOST_WINDOWS = 1500
-# The population's pattern is far less sure in a second than in a whole trial.
-_NOISE, _LEAST_NOISE = 20.0, 1.5
+_MOST_WINDOWS = 1000
+# Neighbouring seconds share samples, which would make the least noise look likely.
+_NOISES = transfer.NOISES[1:]
 
 
 class Calibration(NamedTuple):
@@ -30,37 +29,40 @@ class Calibration(NamedTuple):
 
 
 def calibrate(
-    features: Array,
-    codes: Array,
-    runs: Array,
-    patterns: Array,
-    groups: Groups,
-    shares: Sequence[float],
+    features: Array, codes: Array, runs: Array, pattern: Array, groups: Groups
 ) -> Calibration:
     """Learn from steps x bands x features, holding out each run or stretch in turn.
 
-    ``patterns`` are the population's, for the ``groups`` of its classes.
+    ``pattern`` is the population's, for the ``groups`` of its classes.
     """
     usable = np.flatnonzero(codes != UNUSED)
+
+    def averaged(steps: Array, length: float) -> tuple[Array, Array]:
+        """Return the mean and the class of each unbroken part of about a length."""
+        breaks = np.flatnonzero(np.diff(codes[steps]) | (np.diff(steps) > 1)) + 1
+        parts = [
+            part
+            for own in np.split(steps, breaks)
+            for part in np.array_split(own, max(1, round(len(own) / length)))
+        ]
+        means = np.array([features[part].mean(axis=0) for part in parts])
+        return means, codes[[part[0] for part in parts]]
+
     # Steps of one task repeat each other, so the test sees a mean for each task.
-    tasks = np.split(usable, np.flatnonzero(np.diff(codes[usable])) + 1)
-    means = np.array([features[own].mean(axis=0) for own in tasks])
-    swapped = follow_swapped_hands(
-        patterns, groups, means, codes[[t[0] for t in tasks]]
-    )
-    noise = max(_LEAST_NOISE, _NOISE / np.sqrt(features.shape[-1]))
+    means, kinds = averaged(usable, np.inf)
+    order = swapped_order(transfer.class_scores(means, pattern), kinds, groups)
+    if swapped := bool(np.any(np.diff(order) < 0)):
+        warn_of_swap()
 
     def learn(steps: Array) -> tuple[Array, Array]:
-        stride = max(WINDOW_STEPS, len(steps) // _MOST_WINDOWS)
-        own = [steps[codes[steps] == k][::stride] for k in np.unique(codes[steps])]
-        x = features[np.concatenate(own)].astype(float)
-        y = codes[np.concatenate(own)]
-        centre = np.tensordot(1 / np.bincount(y)[y] / len(own), x, 1)
-        x -= centre
-        weights = transfer.posterior(x, y, patterns, noise, shares).weights
+        x, y = averaged(steps, max(WINDOW_STEPS, len(steps) / _MOST_WINDOWS))
+        x -= (centre := np.average(x, 0, 1 / np.bincount(y)[y]))
+        covariance = transfer.score_covariance(x, pattern[order])
+        prior = transfer.prior(pattern[order], covariance, len(x))
+        weights = transfer.posterior(x, y, prior, np.ones(len(y)), _NOISES).weights
         return weights, -transfer.class_scores(centre[np.newaxis], weights)[0]
 
-    logits = np.empty((len(features), len(groups)))
+    logits, models = np.empty((len(features), len(groups))), []
     for stretch in _stretches(runs):
         first, last = stretch[0] - _GUARD_STEPS, stretch[-1] + _GUARD_STEPS
         apart = (usable < first) | (usable > last)
@@ -70,12 +72,14 @@ def calibrate(
                 "least five tasks of each class."
             )
         weights, offsets = learn(usable[apart])
+        models.append((weights, offsets))
         for part in slices(len(stretch), features[0].size, 2**21):
             own = stretch[part]
             logits[own] = transfer.class_scores(features[own], weights) + offsets
     importance = np.full(len(usable), 0.5 / WINDOW_STEPS)
     gain = transfer.calibrating_gain(logits[usable], codes[usable], importance)
-    weights, offsets = learn(usable)
+    # Their mean is on the scale of the held-out scores, which set the threshold.
+    weights, offsets = (np.mean(own, axis=0) for own in zip(*models, strict=True))
     held_out = softmax(gain * logits, axis=1)
     return Calibration(gain * weights, gain * offsets, held_out, swapped)
 

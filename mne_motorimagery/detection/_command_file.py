@@ -28,7 +28,7 @@ def write_decoder(decoder: Any, path: str | os.PathLike[str], overwrite: bool) -
     """Write the parameters and, if there is any, what ``fit`` learnt."""
     options = decoder.get_params()
     arrays: dict[str, Any] = {}
-    header = {"parameters": options, "fitted": None}
+    header = {"parameters": options, "fitted": None, "is_older": decoder._is_older}
     # JSON has no slice, and its keys are only text.
     if isinstance(picks := options["picks"], slice):
         options["picks"] = {"slice": [picks.start, picks.stop, picks.step]}
@@ -66,6 +66,7 @@ def load_decoder(kind: Callable[..., Any], path: str | os.PathLike[str]) -> Any:
             means = arrays.pop("means")
             options["population"] = unpack_population(header["population"], means)
         decoder = kind(**options)
+        decoder._is_older = bool(header.get("is_older", True))
         if header["fitted"] is not None:
             _restore(decoder, header["fitted"], arrays)
             decoder._meanings = {k: (*own,) for k, own in header.get("meanings", ())}

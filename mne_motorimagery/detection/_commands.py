@@ -19,9 +19,9 @@ from .._inputs.timeline import UNUSED, Timeline
 from .._inputs.work import Verbose, progress
 from ..decoding import _cap
 from ..decoding._leaks import without_people
-from ..decoding._patterns import Groups, classes_of, person_patterns
+from ..decoding._patterns import Groups, classes_of
 from ..decoding._population import LOWEST_RATE, Population, as_population
-from ..dsp import alignment, tracking, transfer
+from ..dsp import alignment, tracking
 from ..dsp._common import Array
 from ..scoring import _thresholds
 from ..scoring._commands import completed, score_placed
@@ -31,17 +31,16 @@ from ._base import ClassDecoder, open_raw
 from ._calibration import calibrate
 from ._command_file import load_decoder, write_decoder
 from ._command_scorer import DELAY, CommandScorer
+from ._contrasts import class_pattern, contrasts, older_contrasts
 from ._episodes import EpisodeRule, to_steps
 from ._held_out import check_recordings
 
 # Pickled streams look for their scorer under this name.
 _CommandScorer = CommandScorer
-# The bands beyond mu and beta that labels may make use of, and their shares.
-_BROAD_BANDS = {(1.0, 4.0): 1.2, (4.0, 8.0): 0.6, (30.0, 45.0): 1.2}
+# The bands beyond mu and beta that labels may make use of.
+_BROAD_BANDS = (1.0, 4.0), (4.0, 8.0), (30.0, 45.0)
 # A second holds too few cycles for more channels to add anything but cost.
 _MOST_CHANNELS = 24
-# Beta tells a task from rest more surely than the bursts of mu do.
-_TASK_SHARES = np.array([0.3, 0.5, 0.8, 1.0, 0.5])[:, np.newaxis]
 # An episode ends when its probability falls below this share of the threshold.
 _RELEASE = 0.7
 _CALIBRATION = "false_alarm_rate", "task_duration", "broadband"
@@ -126,6 +125,7 @@ class CommandDecoder(ClassDecoder):
     verbose: Verbose = None
 
     _keeps_state_in_gaps = True
+    _is_older = False
     _fit_only = (*_CALIBRATION, "classes", "population", "picks")
 
     @fill_doc
@@ -168,8 +168,11 @@ class CommandDecoder(ClassDecoder):
         """
         write_decoder(self, path, overwrite)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_is_older": False} | super().__getstate__()
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        super().__setstate__({"_is_older": True} | state)
         if "held_out_" in state:
             completed(self.held_out_, self.classes_.tolist())
 
@@ -276,11 +279,12 @@ class CommandDecoder(ClassDecoder):
         known, any_task = {*classes_of(population)}, (*self._stated(),)[1:]
         meanings = self.state_meanings().values()
         groups = [own if own and {*own} <= known else any_task for own in meanings]
-        patterns = self._widened(_patterns(population, self.leads_, groups))
-        more = [_BROAD_BANDS[band] for band in self.bands_[len(alignment.BANDS) :]]
+        pattern = self._widened(
+            class_pattern(contrasts(population, self.leads_, groups))
+        )
         runs = np.repeat(np.arange(len(steps)), [len(run.seconds) for run in steps])
         self.coef_, self.intercept_, held_out, self.swapped_ = calibrate(
-            features, codes, runs, patterns, groups, [*transfer.BAND_SHARES, *more]
+            features, codes, runs, pattern, groups
         )
         held_out[warming] = np.nan
         return [Steps(s.seconds, held_out[runs == k, 1:]) for k, s in enumerate(steps)]
@@ -306,10 +310,9 @@ class CommandDecoder(ClassDecoder):
 
     def _contrasts(self, population: Population, leads: list[_cap.Lead]) -> Array:
         """Return the pattern of any task against rest, then of each against any."""
-        patterns = _patterns(population, leads, [(name,) for name in self._stated()])
-        rest, *tasks = transfer.mean_pattern(patterns)
-        any_task = np.mean(tasks, axis=0)
-        return np.array([_TASK_SHARES * (any_task - rest), *(tasks - any_task)])
+        groups: Groups = [(name,) for name in self._stated()]
+        is_older = self._is_older and not hasattr(self, "classes_")
+        return (older_contrasts if is_older else contrasts)(population, leads, groups)
 
     def _widened(self, patterns: Array) -> Array:
         """Add zeros for the bands of which the population knows nothing."""
@@ -322,8 +325,8 @@ class CommandDecoder(ClassDecoder):
         if not hasattr(self, "classes_"):
             warn_of_unused(self, ["false_alarm_rate", "broadband"], "without fit")
             cap = self._choose_cap(info)
-            contrasts = self._contrasts(as_population(self.population), cap.leads)
-            tracker = tracking.RunningAlignment(alignment.BANDS, sfreq, contrasts, None)
+            shapes = self._contrasts(as_population(self.population), cap.leads)
+            tracker = tracking.RunningAlignment(alignment.BANDS, sfreq, shapes, None)
             return CommandScorer(cap, tracker, sfreq, None)
         if (top := max(high for _, high in self.bands_)) >= sfreq / 2:
             raise ValueError(
@@ -365,10 +368,6 @@ def read_decoder(path: str | os.PathLike[str]) -> CommandDecoder:
     ['rest', 'left', 'right']
     """
     return load_decoder(CommandDecoder, path)
-
-
-def _patterns(population: Population, leads: list[_cap.Lead], groups: Groups) -> Array:
-    return person_patterns(population, leads, groups, _cap.is_rereferenced(leads))
 
 
 def _class_of_steps(run: Timeline, steps: Steps) -> Array:

@@ -22,8 +22,8 @@ from .._inputs.picks import Picks, match_names, resolve_picks, shared_info
 from .._inputs.signals import Signals, typical_step
 from .._inputs.timeline import Timeline
 from .._inputs.work import Verbose
+from ..decoding._meanings import tell_meanings
 from ..decoding._motor_imagery import MotorImageryClassifier
-from ..decoding._pretrained import tell_meanings
 from ..dsp._common import BLOCK_SIZE, Array, slices
 from ._base import ClassDecoder, open_raw
 from ._engine import TrailingWindows

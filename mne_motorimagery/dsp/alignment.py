@@ -19,7 +19,7 @@ BANDS = (8.0, 11.0), (11.0, 14.0), (14.0, 20.0), (20.0, 30.0), (8.0, 30.0)
 # Whitening must not blow up the weakest directions, nor a logarithm an empty one.
 _LOADING, _RIDGE = 0.05, 0.2
 # The most by which a trial's log power counts as differing from the reference.
-_LEVEL_LIMIT = 3.0
+LEVEL_LIMIT = 3.0
 _TINY = 1e-300
 
 
@@ -60,6 +60,11 @@ def whiten_with(mean_shape: Array) -> Array:
     from pyriemann.geometry.base import invsqrtm
 
     return invsqrtm(mean_shape + _LOADING * np.eye(mean_shape.shape[-1]))
+
+
+def mean_shape(whiteners: Array) -> Array:
+    """Undo `whiten_with`."""
+    return np.linalg.inv(whiteners @ whiteners) - _LOADING * np.eye(whiteners.shape[-1])
 
 
 def to_tangents(matrices: Array, whiteners: Array) -> Tangents:
@@ -104,12 +109,6 @@ def class_patterns(means: Array) -> Array:
     return patterns - patterns.mean(axis=0)
 
 
-def pair_weights(channel_weights: Array) -> Array:
-    """Return a weight for each feature, from one for each channel."""
-    rows, columns = np.triu_indices(len(channel_weights))
-    return np.sqrt(channel_weights[rows] * channel_weights[columns])
-
-
 def _diagonal(matrices: Array) -> Array:
     rows, columns = np.triu_indices(matrices.shape[-1])
     return rows == columns
@@ -117,4 +116,4 @@ def _diagonal(matrices: Array) -> Array:
 
 def limited(levels: Array) -> Array:
     """Keep an artifact from counting for more than a large change in power."""
-    return np.clip(levels, -_LEVEL_LIMIT, _LEVEL_LIMIT)
+    return np.clip(levels, -LEVEL_LIMIT, LEVEL_LIMIT)

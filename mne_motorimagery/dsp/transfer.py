@@ -1,14 +1,15 @@
 """A linear classifier of aligned features, with other people as its prior.
 
-The model is Gaussian-process regression on the class indicators, with the population's
-score as an explicit basis function (Rasmussen and Williams 2006, section 2.7). For a
-trial with the features x_b in band b, the indicator of class k is
+The model is Gaussian-process regression with the population's score as an explicit
+basis function (Rasmussen and Williams 2006, section 2.7). Each contrast t between the
+classes, such as right against left, is modelled for a trial with the features x as
 
-    t_k(x) = trust_k * m_k . x + f_k(x) + constant + noise
-    cov(f_k(x), f_k(z)) = sum_b [ v_b x_b . z_b + u sum_p (x_b . d_pb) (z_b . d_pb) ]
+    t(x) = trust * s(x) + f(x) + constant + noise
+    trust ~ N(0.4, 0.1^2),    cov(f(x), f(z)) = v x . z,    noise ~ N(0, n)
 
-Here m_k is the population's mean pattern, v_b a band's prior variance, and u the prior
-variance along the between-person directions d_p, which are single people's patterns.
+Here s is the population's score at unit variance, and f is the person's own part. The
+weights are averaged over a grid of v and n, by their marginal likelihood. The prior is
+on v = 0, so the person's own part enters only as far as the labels prove it.
 
 Features are trials x bands x features, and weights are classes x bands x features.
 """
@@ -17,53 +18,134 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import helmert
 from scipy.special import log_softmax, softmax
+from scipy.stats import hmean
 
 from ._common import Array
 
-# The population's log odds for a trial one standard deviation from the mean.
-_POPULATION_GAIN = 0.85
-# v_b, relative to the band's own variance.
-BAND_SHARES = 0.7, 1.0, 0.7, 1.0, 2.0
-# The variance that the between-person directions add to f, which sets u.
-_BETWEEN_PERSON_VARIANCE = 0.1
-# The noise variance of a trial, times the number of features in a band.
-_NOISE = 60.0
-# A Gaussian mixture for the trust, as (probability, mean, standard deviation): usually
-# the population helps somewhat, and now and then it is far better or plain wrong.
-_TRUST_PRIOR = np.array([(0.9, 0.2, 0.15), (0.1, 0.0, 0.4)])
-# The inverse temperatures to choose from, and the spread of their log-normal prior.
-_GAINS, _GAIN_SPREAD = np.geomspace(0.1, 30, 60), 0.45
+_TRUST, _TRUST_SIGMA = 0.4, 0.1
+# The grids of v, with its prior, and of n.
+_PERSONAL = np.array([0, 0.1, 0.3, 1])[:, np.newaxis, np.newaxis]
+_PERSONAL_PRIOR = np.array([0.9, 0.1 / 3, 0.1 / 3, 0.1 / 3])[:, np.newaxis]
+NOISES = 0.25, 0.5, 0.75, 1.0
+# The log odds of a trial whose score is one standard deviation, in the average person.
+POPULATION_GAIN = 0.85
 
 
 def class_scores(features: Array, weights: Array) -> Array:
     """Return trials x classes."""
-    return features.reshape(len(features), -1) @ weights.reshape(len(weights), -1).T
+    return np.tensordot(features, weights, ((1, 2), (1, 2)))
 
 
-def mean_pattern(patterns: Array) -> Array:
-    """Average people's patterns, with James-Stein shrinkage of each band."""
-    mean, n_people = patterns.mean(axis=0), len(patterns)
-    if n_people < 2:
-        return mean
-    size = np.sum(mean**2, axis=(0, 2), keepdims=True)
-    noise = np.sum(patterns.var(axis=0, ddof=1), axis=(0, 2), keepdims=True) / n_people
-    return mean * np.clip(1 - noise / np.maximum(size, 1e-300), 0.1, 1)
+def score_covariance(features: Array, pattern: Array) -> Array:
+    """Return the covariance of the population's class scores, about zero."""
+    scores = class_scores(features, pattern)
+    return scores.T @ scores / max(len(scores), 1)
 
 
-def standardised(weights: Array, features: Array) -> Array:
-    """Scale each class's weights so that its scores of these trials have variance 1."""
-    variance = class_scores(features, weights).var(axis=0, ddof=1)
-    # A few trials may happen to lie closer together than noise alone would put them.
-    least = np.maximum(0.5 * np.sum(weights**2, axis=(1, 2)) / weights[0].size, 1e-300)
-    return weights / np.sqrt(np.maximum(variance, least))[:, np.newaxis, np.newaxis]
+class Prior(NamedTuple):
+    """Orthonormal contrasts x classes, and each one's weights for s."""
+
+    contrasts: Array
+    weights: Array
+
+    @property
+    def class_weights(self) -> Array:
+        """Weights whose scores differ between two classes by s."""
+        return np.tensordot(self.contrasts.T, self.weights, 1) / np.sqrt(2)
 
 
-def unlabelled_weights(pattern: Array, features: Array) -> Array:
-    """Return the population's weights, scaled to give log probabilities."""
-    shrinkage = np.sqrt(len(features) / (len(features) + 2))
-    # Two classes' scores are each other's negative, so each carries half the log odds.
-    return _POPULATION_GAIN / 2 * shrinkage * standardised(pattern, features)
+def prior(pattern: Array, covariance: Array, n_trials: float) -> Prior:
+    """Split the population's pattern into its principal contrasts, and scale them.
+
+    With rest, those are one hand against the other, and both against rest.
+    """
+    basis = helmert(len(pattern))
+    flat = basis @ pattern.reshape(len(pattern), -1)
+    sizes, rotation = np.linalg.eigh(flat @ flat.T)
+    contrasts = rotation.T @ basis
+    variances = np.diag(contrasts @ covariance @ contrasts.T)
+    # A few trials may happen to lie close together, so a guess counts as one more.
+    variances = variances + sizes / np.sqrt(pattern[0].size) / max(n_trials, 1)
+    # Between classes that the population cannot tell apart, there is only rounding.
+    scales = np.where(sizes > 1e-9 * sizes[-1], variances, np.inf) ** -0.5
+    return Prior(contrasts, np.tensordot(scales[:, np.newaxis] * contrasts, pattern, 1))
+
+
+class Posterior(NamedTuple):
+    """Weights on the scale of the prior's, each class's trust, leave-one-out scores."""
+
+    weights: Array
+    trust: Array
+    held_out: Array
+
+
+def posterior(
+    features: Array,
+    codes: Array,
+    before: Prior,
+    importance: Array,
+    noises: Sequence[float] = NOISES,
+) -> Posterior:
+    """Fit the model. A trial's ``importance`` divides its noise variance."""
+    contrasts, n_trials = before.contrasts, len(features)
+    targets = np.sqrt(contrasts.shape[1]) * contrasts.T[codes]
+    population_scores = class_scores(features, before.weights.astype(features.dtype))
+    # Every band counts alike in the kernel, whose mean diagonal is 1.
+    by_band = features.swapaxes(0, 1)
+    grams = (by_band @ by_band.mT).astype(float)
+    shares = n_trials / len(grams) / np.maximum(np.einsum("bnn->b", grams), 1e-12)
+    kernel = np.tensordot(shares, grams, 1)
+    spectrum, basis = _without_constant(kernel, importance)
+    precisions = 1 / (_PERSONAL * spectrum + np.reshape(noises, (-1, 1)))
+    leverage = (precisions @ (kernel @ basis * basis).T) * _PERSONAL
+    leverage /= np.maximum(precisions @ basis.T**2, 1e-300)
+    weights, trusts, held_out = [], [], []
+    for t, s, mean in zip(targets.T, population_scores.T, before.weights, strict=True):
+        t_basis, s_basis = t @ basis, s @ basis
+        certainty = precisions @ s_basis**2 + _TRUST_SIGMA**-2
+        trust = (
+            precisions @ (s_basis * t_basis) + _TRUST / _TRUST_SIGMA**2
+        ) / certainty
+        evidence = np.log(precisions).sum(axis=-1) - precisions @ t_basis**2
+        evidence += certainty * trust**2 - np.log(certainty)
+        chances = softmax(evidence / 2 + np.log(_PERSONAL_PRIOR))
+        duals = (precisions * (t_basis - trust[..., np.newaxis] * s_basis)) @ basis.T
+        dual = np.tensordot(chances, _PERSONAL * duals)
+        trusts.append(np.sum(chances * trust))
+        own = np.tensordot(dual.astype(features.dtype), features, 1)
+        weights.append(trusts[-1] * mean + shares[:, np.newaxis] * own)
+        fitted = trusts[-1] * s + kernel @ dual
+        held_out.append(fitted - np.tensordot(chances, leverage * duals))
+    return Posterior(
+        Prior(contrasts, np.divide(weights, _TRUST)).class_weights,
+        np.dot(trusts, contrasts**2) / np.sum(contrasts**2, axis=0),
+        np.transpose(held_out) @ contrasts / _TRUST / np.sqrt(2),
+    )
+
+
+def _without_constant(kernel: Array, importance: Array) -> tuple[Array, Array]:
+    """Diagonalise the kernel and the noise together, with the constant taken out."""
+    root = np.sqrt(importance)
+    constant = np.outer(root, root) / importance.sum()
+    centring = (np.eye(len(root)) - constant) * root
+    # The constant gets the eigenvalue -1, so it comes first.
+    spectrum, vectors = np.linalg.eigh(centring @ kernel @ centring.T - constant)
+    return np.maximum(spectrum[1:], 0), root[:, np.newaxis] * vectors[:, 1:]
+
+
+def calibrating_gain(held_out: Array, codes: Array, importance: Array) -> float:
+    """Return the factor that makes scores the log odds of evenly frequent classes.
+
+    It is a posterior mean. The prior is exponential, so it can come down to nearly 0.
+    """
+    gains = np.geomspace(0.005, 30, 80)
+    logits = gains[:, np.newaxis, np.newaxis] * held_out
+    totals = np.bincount(codes, importance)
+    balance = importance * hmean(totals[totals > 0]) / totals[codes]
+    likelihood = log_softmax(logits, axis=-1)[:, np.arange(len(codes)), codes] @ balance
+    return float(softmax(likelihood + np.log(gains) - gains / POPULATION_GAIN) @ gains)
 
 
 def balancing_offsets(scores: Array) -> Array:
@@ -91,73 +173,3 @@ def balancing_offsets(scores: Array) -> Array:
         centre = np.sum(posterior * (high + (n_classes - 1) * low)) / n_classes
         offsets.append(-mean - spread * centre)
     return np.array(offsets)
-
-
-class Posterior(NamedTuple):
-    """The posterior mean weights and trust, and the leave-one-out class scores."""
-
-    weights: Array
-    trust: Array
-    held_out: Array
-
-
-def posterior(
-    features: Array,
-    codes: Array,
-    patterns: Array,
-    noise: Array | float,
-    shares: Sequence[float] = BAND_SHARES,
-) -> Posterior:
-    """Fit the model to features that are centred between the classes.
-
-    ``patterns`` are people x classes x bands x features. ``noise`` is each trial's
-    variance, against 1 for the first term of f.
-    """
-    n_trials, n_classes = len(features), patterns.shape[1]
-    targets = (n_classes * np.eye(n_classes)[codes] - 1) / np.sqrt(n_classes - 1)
-    mean = standardised(mean_pattern(patterns), features)
-    population_scores = class_scores(features, mean)
-    sizes = np.einsum("nbf,nbf->b", features, features) / n_trials
-    variances = np.divide(shares, sum(shares) * np.maximum(sizes, 1e-12))
-    by_band = features.swapaxes(0, 1)
-    directions = patterns.reshape(-1, *features.shape[1:]).swapaxes(0, 1)
-    projections = by_band @ directions.mT
-    between = _BETWEEN_PERSON_VARIANCE * n_trials / max(np.sum(projections**2), 1e-300)
-    kernel = np.zeros((n_trials, n_trials))
-    for variance, band, along in zip(variances, by_band, projections, strict=True):
-        kernel += variance * (band @ band.T) + between * (along @ along.T)
-    # The constant takes up the classes' shares, and is then left out.
-    precision = np.linalg.inv(kernel + 100 + noise * np.eye(n_trials))
-    pairs = zip(population_scores.T, targets.T, strict=True)
-    trust = np.array([_trust(*pair, precision) for pair in pairs])
-    dual = precision @ (targets - trust * population_scores)
-    weights = trust[:, np.newaxis, np.newaxis] * mean
-    weights += np.tensordot(dual, features, (0, 0)) * variances[:, np.newaxis]
-    weights += between * (dual.T @ projections @ directions).swapaxes(0, 1)
-    leverage = np.einsum("ij,ji->i", kernel, precision) / np.diag(precision)
-    fitted = trust * population_scores + kernel @ dual
-    return Posterior(weights, trust, fitted - leverage[:, np.newaxis] * dual)
-
-
-def trial_noise(features: Array) -> float:
-    """Return the ``noise`` for `posterior` from trials of a few seconds."""
-    return _NOISE / features.shape[-1]
-
-
-def calibrating_gain(held_out: Array, codes: Array, importance: Array) -> float:
-    """Return the inverse temperature that makes scores log odds of even classes."""
-    logits = _GAINS[:, np.newaxis, np.newaxis] * held_out
-    totals = np.bincount(codes, importance)
-    balance = importance * totals.mean() / totals[codes]
-    likelihood = log_softmax(logits, axis=-1)[:, np.arange(len(codes)), codes] @ balance
-    prior = -0.5 * (np.log(_GAINS) / _GAIN_SPREAD) ** 2
-    return float(np.exp(softmax(likelihood + prior) @ np.log(_GAINS)))
-
-
-def _trust(scores: Array, targets: Array, precision: Array) -> float:
-    """Return the posterior mean of the weight on the population's scores."""
-    shares, means, sigmas = _TRUST_PRIOR.T
-    precisions = scores @ precision @ scores + sigmas**-2
-    centres = (scores @ precision @ targets + means / sigmas**2) / precisions
-    evidence = precisions * centres**2 - (means / sigmas) ** 2 - np.log(precisions)
-    return float(softmax(np.log(shares / sigmas) + evidence / 2) @ centres)

@@ -1,5 +1,7 @@
 """The check of signal quality."""
 
+import warnings
+from contextlib import suppress
 from typing import NamedTuple
 
 import mne
@@ -10,6 +12,7 @@ from scipy.signal import periodogram
 
 from .._inputs.spans import annotate, continuous_spans, to_mask, true_spans
 from ..dsp._common import Array, Span
+from . import _mu_peak
 from ._request import Recording, Request, listed
 
 RAILED = "BAD_railed"
@@ -22,6 +25,11 @@ _BAND = 4.0, 40.0
 _MAINS = 50, 60
 _LOUD_HUM_RATIO = 5.0
 _N_WINDOWS = 200
+_ADVICE = {
+    "flat": "no signal; check the lead, unless this is the reference",
+    "railed": "often at the amplifier's limit; mend the contact, or lower the gain",
+    "noisy": "far noisier than the others; mend the contact",
+}
 
 
 class Quality(NamedTuple):
@@ -32,7 +40,7 @@ class Quality(NamedTuple):
 
 
 def check_quality(inst: Recording) -> pd.DataFrame:
-    """Tell which EEG channels are usable, and how much hum and loss there is.
+    """Tell which EEG channels are usable, and whether they show a mu rhythm.
 
     Give it the data as recorded: a filter hides railed stretches and hum. See
     :ref:`quality` for the rules.
@@ -48,7 +56,9 @@ def check_quality(inst: Recording) -> pd.DataFrame:
         A row for each EEG channel, by name. ``verdict`` is ``"good"``, ``"flat"``,
         ``"railed"``, ``"noisy"`` or ``"marked bad"``. ``amplitude`` (4 to 40 Hz) and
         ``hum`` (at 50 or 60 Hz, above its neighbours) are RMS values in microvolts.
-        ``railed`` and ``lost`` are shares of the time, from 0 to 1.
+        ``railed`` and ``lost`` are shares of the time, from 0 to 1. At C3 and C4,
+        ``mu_peak`` is the height in dB from :func:`measure_mu_peak`, if the data allow
+        it. ``advice`` says what to do about a channel, or what its peak means.
 
     Examples
     --------
@@ -60,7 +70,17 @@ def check_quality(inst: Recording) -> pd.DataFrame:
     """
     if not isinstance(inst, BaseRaw | mne.BaseEpochs):
         raise TypeError(f"Give a Raw or Epochs, not {type(inst).__name__}.")
-    return measure_quality(inst if inst.preload else inst.copy().load_data()).table
+    inst = inst if inst.preload else inst.copy().load_data()
+    table = measure_quality(inst).table
+    advice = [_ADVICE.get(verdict, "") for verdict in table["verdict"]]
+    table = table.assign(mu_peak=np.nan, advice=advice)
+    unusable = table.index[table["verdict"] != "good"].tolist()
+    # Data that are short, filtered or far from the motor cortex have no peak to report.
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        names, spectra = _mu_peak.measure(inst, without=unusable)
+        for name, height in zip(names, spectra.heights, strict=True):
+            table.loc[name, ["mu_peak", "advice"]] = height, _mu_peak.advice(height)
+    return table
 
 
 def measure_quality(inst: Recording) -> Quality:

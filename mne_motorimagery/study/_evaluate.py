@@ -67,9 +67,11 @@ def evaluate(
     methods : list of str | dict | None
         Built-in methods, by default all: ``"power"``, ``"skeleton"``, ``"emd"``,
         ``"dfa"``, ``"codes"``, ``"union"``, ``"classifier"``, ``"unlabelled"``,
-        ``"pretrained"``, ``"csp"`` and ``"tangent"``. A dict maps names of your own to
-        those or to your estimators, which get arrays of trials x channels x times,
-        high-passed at 1 Hz. This package's steps in them are told the rate and names.
+        ``"pretrained"``, ``"adaptive"``, ``"csp"`` and ``"tangent"``. ``"adaptive"``
+        answers each trial from the earlier ones, so give the runs in the order of time.
+        A dict maps names of your own to those or to your estimators, which get arrays
+        of trials x channels x times, high-passed at 1 Hz. This package's steps in them
+        are told the rate and names.
     n_jobs : int | None
         How many people to work on at once, through joblib, or for one person how many
         methods; -1 uses every core.

@@ -20,8 +20,9 @@ from .._inputs.nesting import class_scores, clone_for_arrays, steps_in
 from ..channels._regions import region_of
 from ..decoding._cap import Cap, is_on_rim, leads_of, thinned
 from ..decoding._leaks import without_people
+from ..decoding._meanings import tell_meanings
 from ..decoding._motor_imagery import MotorImageryClassifier
-from ..decoding._pretrained import PretrainedClassifier, tell_meanings
+from ..decoding._pretrained import PretrainedClassifier
 from ..dsp._common import Array
 from ..features._band_power import MorletBandPower
 from ..features._code_images import MultisetCodeImage
@@ -33,6 +34,7 @@ from ._folds import Fold
 
 MOTOR, EYES, MUSCLE = "motor rhythms", "eyes", "muscle"
 SLOW = names.SKELETON, names.TREND, names.CODES
+_PRETRAINED = names.UNLABELLED, names.PRETRAINED, names.ADAPTIVE
 _DENSE, _SPREAD_OUT = 32, 19
 _CHECK_BANDS = {
     MOTOR: {"mu": (8, 13), "beta": (13, 30)},
@@ -81,7 +83,7 @@ class Bench:
     def default_methods(self) -> dict[str, str]:
         """Return the built-in methods that suit the classes."""
         hands = self._suits_population and {*HANDS} <= {*chain(*self.meanings.values())}
-        unfit = () if hands else (names.UNLABELLED, names.PRETRAINED)
+        unfit = () if hands else _PRETRAINED
         return {name: name for name in names.SHORT_NAMES.values() if name not in unfit}
 
     def checks(self) -> dict[str, Any]:
@@ -108,6 +110,8 @@ class Bench:
     def predict(self, method: Any, fold: Fold) -> Array:
         """Learn from a fold's training trials; return its test trials x classes."""
         model, x = self._model(method, fold)
+        if method == names.ADAPTIVE:
+            return self._in_time_order(model, x, fold)
         is_unlabelled = method == names.UNLABELLED
         model.fit(x[fold.train], None if is_unlabelled else self.labels[fold.train])
         realigns = self.realign and isinstance(model, PretrainedClassifier)
@@ -125,6 +129,18 @@ class Bench:
         # No trial is scored with an alignment that has seen it.
         a, b = (x[half] for half in np.array_split(fold.test, 2))
         return np.vstack([score(model.realign(b), a), score(model.realign(a), b)])
+
+    def _in_time_order(self, model: Any, x: Array, fold: Fold) -> Array:
+        """Answer each trial, then learn from it; a held-out person gives no labels."""
+        key = names.ADAPTIVE, fold.name if self.realign else ""
+        if key not in self._tables:
+            found = np.full((len(x), len(self.meanings)), 1 / len(self.meanings))
+            for k in fold.test if self.realign else range(len(x)):
+                if hasattr(model, "alignment_"):
+                    found[k] = model.predict_proba(x[[k]])[0]
+                model.partial_fit(x[[k]], None if self.realign else self.labels[[k]])
+            self._tables[key] = found
+        return self._tables[key][fold.test]
 
     @cached_property
     def spread_out(self) -> mne.BaseEpochs:
@@ -147,7 +163,7 @@ class Bench:
             return _baseline(method, len(self.meanings)), self.narrow
         if method == names.CLASSIFIER:
             method = MotorImageryClassifier()
-        elif method in (names.UNLABELLED, names.PRETRAINED):
+        elif method in _PRETRAINED:
             if not self._suits_population:
                 raise ValueError(
                     "The population has no class but left, right and rest."

@@ -6,6 +6,7 @@ POWER, SKELETON, TREND = "band power", "skeleton", "EMD trend"
 DFA, CODES = "DFA", "code images"
 UNION, CLASSIFIER = "union (power, DFA, codes)", "MotorImageryClassifier"
 UNLABELLED, PRETRAINED = "pretrained, no labels", "pretrained, with labels"
+ADAPTIVE = "pretrained, adapting"
 CSP, TANGENT = "CSP + LDA (baseline)", "tangent space (baseline)"
 
 SHORT_NAMES = {
@@ -18,6 +19,7 @@ SHORT_NAMES = {
     "classifier": CLASSIFIER,
     "unlabelled": UNLABELLED,
     "pretrained": PRETRAINED,
+    "adaptive": ADAPTIVE,
     "csp": CSP,
     "tangent": TANGENT,
 }

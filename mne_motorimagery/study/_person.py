@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from math import ceil
 from typing import Any
@@ -20,6 +20,7 @@ from ..dsp._common import Array
 from ..features._erds import compute_erds
 from ..io._quality import check_quality
 from ..io._request import Request
+from ..viz._mu_peak import MuPeak, measure_mu_peak
 from . import _names as names
 from ._cohort import Sessions, other_person
 from ._detections import score_detectors
@@ -71,6 +72,7 @@ class Person:
     central: mne.BaseEpochs | None = None
     around_cues: mne.BaseEpochs | None = None
     eog_example: tuple[Any, Any] | None = None
+    mu_peak: MuPeak | None = None
     # Only while people are held out from each other.
     bench: Bench | None = None
 
@@ -139,7 +141,7 @@ def score_person(
             logger.info(f"[{count}/{len(methods)}] {title}")
         try:
             found = [bench.predict(method, fold) for fold in folds]
-            mutual = method != names.UNLABELLED
+            mutual = method not in (names.UNLABELLED, names.ADAPTIVE)
             return score_folds(bench.labels, folds, found, mutual, power)
         # A user's estimator may fail in any way, which must not lose the other methods.
         except Exception as error:
@@ -197,6 +199,10 @@ def hand_channels(info: mne.Info) -> list[str]:
 
 
 def _keep_for_figures(person: Person, trials: Trials, is_alone: bool) -> None:
+    # The first recording that allows it is measured, as it was read.
+    for run in trials.runs.values():
+        with suppress(ValueError):
+            person.mu_peak = person.mu_peak or measure_mu_peak(run.raw)
     around = trials.around_cues
     if around is not None:
         # One electrode's pop would outweigh all other trials in a mean of power.

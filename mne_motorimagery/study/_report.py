@@ -91,6 +91,13 @@ def build_report(
         "the usual 5 to 30 µV. Strong mains hum points to a poor electrode contact.",
         _table(_tables.quality_rows(quality, "file" if is_alone else "person")),
     )
+    if is_alone and (peak := first.mu_peak):
+        page.figure(
+            "Mu rhythm",
+            f"{peak.advice} Look for a bump above the dashed line in the grey band. It "
+            "is measured on one whole recording, tasks included, and is only a hint.",
+            lambda: peak.plot(show=False),
+        )
     _add_erd(page, first, erds, is_alone)
     overall = across([person.scores for person in everyone])
     _add_scores(page, everyone, table, overall, pairs)

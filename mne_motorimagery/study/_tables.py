@@ -64,6 +64,7 @@ def people_rows(people: Mapping[str, Person]) -> Rows:
             "person": name,
             "trials": str(sum(person.counts.values())),
             "channels": str(person.info["nchan"]),
+            "mu peak, dB": f"{person.mu_peak.height:.1f}" if person.mu_peak else "",
             "effect": "yes" if best.is_clear else "not clear",
             "best method": best.method,
             "ROC-AUC": f"{person.scores[best.method].mean_auc:.2f}",

@@ -94,12 +94,13 @@ def test_the_demo_through_python_m(tmp_path):
     command = [sys.executable, "-m", "mne_motorimagery", "demo", "--json", "s.json"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stdout.startswith("Simulated data. 60 trials")
-    assert "[11/11]" in done.stderr
+    assert "[12/12]" in done.stderr
     scores = json.loads((tmp_path / "s.json").read_text())["scores"]
     best = max(score["roc_auc"] for score in scores.values())
     assert 0.7 < best < 0.97
     page = (tmp_path / "report.html").read_text()
     assert "Not drawn" not in page
+    assert "There is a clear mu rhythm" in page
     assert not re.search(r'<(script|img|link)[^>]* (src|href)="(?!data:)', page)
 
 
@@ -116,7 +117,7 @@ def test_real_runs(real_data, tmp_path):
         {"left": 23, "right": 22},
         "whole files",
     )
-    assert len(result["scores"]) == 11
+    assert len(result["scores"]) == 12
     assert result["scores"]["MotorImageryClassifier"]["p_value"] < 0.01
     assert len(result["detection"]) == 6
 

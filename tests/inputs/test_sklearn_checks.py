@@ -34,6 +34,7 @@ PRETRAINED_EXCEPTIONS = EXCEPTIONS | {
     "check_dtype_object": "it has four classes, and the population three",
     "check_classifiers_train": "channels are matched by name, so no width is refused",
     "check_n_features_in_after_fitting": "the same",
+    "check_estimators_partial_fit_n_features": "the same",
 }
 CHECKS_WITHOUT_DATA = [
     "check_estimator_cloneable",

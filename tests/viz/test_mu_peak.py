@@ -1,0 +1,74 @@
+import mne
+import numpy as np
+import pytest
+from helpers import coloured, make_raw, noise
+
+import mne_motorimagery as mi
+
+
+def with_peak(decibels, hertz=11, slope=1, names=("C3", "C4"), seconds=200):
+    """A power law, raised by a known bump in the first channel."""
+    x = coloured(slope, len(names), 128 * seconds)
+    freqs = np.fft.rfftfreq(x.shape[1], 1 / 128)
+    bump = decibels * np.exp(-0.5 * ((freqs - hertz) / 1.5) ** 2)
+    x[0] = np.fft.irfft(np.fft.rfft(x[0]) * 10 ** (bump / 20))
+    return make_raw(1e-4 * x, list(names), 128)
+
+
+@pytest.mark.parametrize("slope", [0, 1, 2])
+@pytest.mark.parametrize(("decibels", "hertz"), [(4, 12), (10, 10.5)])
+def test_a_planted_peak_has_its_height_and_frequency(decibels, hertz, slope):
+    peak = mi.measure_mu_peak(with_peak(decibels, hertz, slope))
+    assert peak.heights["C3"] == pytest.approx(decibels, abs=0.8)
+    assert peak.frequency == peak.frequencies["C3"] == pytest.approx(hertz, abs=0.5)
+    assert abs(peak.heights["C4"]) < 1
+    assert peak.height == peak.heights.mean()
+
+
+def test_trials_units_bad_spans_and_a_pop_change_little():
+    raw = with_peak(8)
+    expected = mi.measure_mu_peak(raw, picks="C3").height
+    spoilt = raw.copy().set_annotations(mne.Annotations(0, 60, "BAD_x"))
+    spoilt[:, : 60 * 128] = 1e-2 * noise(2, 60 * 128)
+    spoilt[:, 100 * 128] = 1
+    for data in (
+        spoilt,
+        mne.make_fixed_length_epochs(raw, 3),
+        raw.copy().apply_function(lambda x: 1e6 * x + 50),
+    ):
+        assert mi.measure_mu_peak(data, picks="C3").height == pytest.approx(
+            expected, abs=0.6
+        )
+
+
+def test_a_rhythm_that_the_whole_cap_shares_is_no_mu_peak():
+    raw = with_peak(0, names=("C3", "F3", "P3", "Cz", "T7"))
+    alpha = with_peak(15).get_data("C3")[0, ::-1] - with_peak(0).get_data("C3")[0, ::-1]
+    raw.apply_function(lambda x: x + alpha)
+    assert mi.measure_mu_peak(raw).height < 1
+    assert mi.measure_mu_peak(raw.pick(["C3", "Cz"])).height > 8
+
+
+def test_data_that_cannot_show_a_peak_are_refused_and_get_no_advice():
+    raw = with_peak(8, seconds=30)
+    for data, cause in (
+        (raw.copy().filter(8, 30), "filtered to 8-30 Hz"),
+        (raw.copy().crop(0, 5), "a minute of rest"),
+        (raw.copy().rename_channels({"C3": "O1", "C4": "Fp1"}), "beside C3 or C4"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            mi.measure_mu_peak(data)
+        assert mi.check_quality(data)["mu_peak"].isna().all()
+    with pytest.raises(TypeError, match="Raw or Epochs"):
+        mi.measure_mu_peak(raw.get_data())
+
+
+def test_the_advice_and_the_figure_give_the_measured_peak():
+    raw = with_peak(8, names=("C3", "C4", "O1"))
+    raw["O1", :] = 0
+    peak, table = mi.measure_mu_peak(raw), mi.check_quality(raw)
+    np.testing.assert_allclose(table["mu_peak"][:2], peak.heights)
+    for name, words in (("C3", "clear mu"), ("C4", "hardly any"), ("O1", "no signal")):
+        assert words in table["advice"][name]
+    spectrum, background = (line.get_ydata() for line in peak.plot().axes[0].lines[:2])
+    assert np.max(spectrum - background) == pytest.approx(peak.heights["C3"])
