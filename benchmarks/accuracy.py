@@ -102,7 +102,8 @@ def report(table: pd.DataFrame) -> None:
         print(f"\n{OURS}, mean of the first two tasks, {cap}")
         for group, people in GROUPS.items():
             own = auc[auc.index.isin(people)]
-            print(f"  v {PEER}, {group}: {paired(own[OURS] - own[PEER])}")
+            if len(own):
+                print(f"  v {PEER}, {group}: {paired(own[OURS] - own[PEER])}")
         for name in auc.filter(like="without"):
             print(f"  {name.split()[-1]} adds {paired(auc[OURS] - auc[name])}")
 

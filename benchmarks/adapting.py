@@ -16,8 +16,16 @@ import mne
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from pretrained import HANDS, population_without, quietly, trials
-from recordings import CAP, PEOPLE, group_of, lab_runs, lab_trials, read_run
+from pretrained import HANDS, population_without, quietly
+from recordings import (
+    CAP,
+    PEOPLE,
+    group_of,
+    headset_trials,
+    lab_runs,
+    lab_trials,
+    read_run,
+)
 from scipy.stats import spearmanr
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import roc_auc_score
@@ -42,7 +50,9 @@ def measure(who: int | str) -> pd.DataFrame:
     """Return a row for each classifier and trial of a PhysioNet person or a lab."""
     subject = who if isinstance(who, int) else None
     (broad, y, _), (narrow, _, _) = (
-        trials(who, "left v right", CAP, band) if subject else lab_trials(who, band)
+        headset_trials(who, "left v right", CAP, band)
+        if subject
+        else lab_trials(who, band)
         for band in ((1, None), (8, 32))
     )
     X, first = broad.get_data(), 20 if len(y) < 60 else 40

@@ -9,17 +9,14 @@ The person being scored is never in the population.
 
 import argparse
 import warnings
-from functools import cache
 
 import mne
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from pyriemann.estimation import Covariances
-from pyriemann.tangentspace import TangentSpace
-from recordings import CAP, PEOPLE, group_of, lab_trials, task_trials
+from recentred import recentred
+from recordings import CAP, PEOPLE, group_of, headset_trials, lab_trials, task_trials
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.pipeline import make_pipeline
 
@@ -47,36 +44,6 @@ def population_without(subject: int | None) -> mi.Population:
     )
 
 
-def trials(subject: int, task: str, channels: list[str] | str, band: tuple) -> tuple:
-    """Cut trials; three channels keep the recorded reference, as a headset's would."""
-    average = channels == "eeg" or len(channels) >= 5
-    return task_trials(subject, task, channels=channels, band=band, average=average)
-
-
-@cache
-def recentred_source(subject: int, channels: tuple[str, ...]) -> tuple:
-    """Return a person's tangent vectors about their own mean, and the classes."""
-    epochs, y, _ = trials(subject, "left v right", list(channels), (8, 32))
-    model = make_pipeline(Covariances("oas"), TangentSpace())
-    return model.fit_transform(epochs.get_data(list(channels))), y
-
-
-def recentred(
-    subject: int | None, train: mne.BaseEpochs, y: np.ndarray | None
-) -> object:
-    """Recentre everyone, and learn from all; own trials weigh as much as the rest."""
-    steps = make_pipeline(Covariances("oas"), TangentSpace()).fit(train.get_data())
-    parts = [
-        recentred_source(s, tuple(train.ch_names)) for s in range(1, 13) if s != subject
-    ]
-    X, classes = (np.concatenate(column) for column in zip(*parts, strict=True))
-    weights = np.ones(len(X))
-    if y is not None:
-        weights = np.r_[weights, np.full(len(y), len(X) / len(y))]
-        X, classes = np.r_[X, steps.transform(train.get_data())], np.r_[classes, y]
-    return make_pipeline(steps, LogisticRegression(C=0.1).fit(X, classes, weights))
-
-
 def figures(truth: np.ndarray, probability: np.ndarray) -> dict[str, float]:
     """Score the probabilities of the second class."""
     return {
@@ -92,7 +59,7 @@ def curves(who: int | str, cap: str) -> list[dict]:
     (broad, y, runs), (narrow, _, _) = (
         lab_trials(who, band)
         if subject is None
-        else trials(who, "left v right", CAPS[cap], band)
+        else headset_trials(who, "left v right", CAPS[cap], band)
         for band in ((1, None), (8, 32))
     )
     ours = mi.PretrainedClassifier(

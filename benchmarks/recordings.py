@@ -91,6 +91,14 @@ def task_trials(
     return epochs, classes.astype(int), epochs.metadata["run"].to_numpy()
 
 
+def headset_trials(
+    subject: int, task: str, channels: list[str] | str, band: tuple
+) -> tuple:
+    """Cut trials; three channels keep the recorded reference, as a headset's would."""
+    average = channels == "eeg" or len(channels) >= 5
+    return task_trials(subject, task, channels=channels, band=band, average=average)
+
+
 def lab_runs(lab: str) -> list[mne.io.BaseRaw | mne.BaseEpochs]:
     """Read the six runs of ``sharif`` (Epochs) or ``tau``, with named events."""
     paths = sorted((required_folder() / "labs" / lab).glob("run*"))
