@@ -107,7 +107,8 @@ def draw(bins: pd.DataFrame, path: str) -> None:
             own["said"], own["correct"], error, fmt=style, capsize=2, label=name
         )
     ax.set(xlabel="Confidence in the answer", ylabel="Share of correct answers")
-    ax.legend(frameon=False)
+    ax.set_ylim(0.47, 1.02)
+    ax.legend(loc="lower right", frameon=False)
     figure.savefig(path, dpi=110)
 
 

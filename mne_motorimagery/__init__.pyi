@@ -12,9 +12,9 @@ from .decoding._pretrained import PretrainedClassifier as PretrainedClassifier
 from .decoding._selection import ChannelSelector as ChannelSelector
 from .decoding._statistics import compare_conditions as compare_conditions
 from .detection._commands import CommandDecoder as CommandDecoder
-from .detection._commands import read_decoder as read_decoder
 from .detection._emd_rule import EMDImageryDetector as EMDImageryDetector
 from .detection._imagery import ImageryDetector as ImageryDetector
+from .detection._reading import read_decoder as read_decoder
 from .detection._sliding import SlidingWindowDecoder as SlidingWindowDecoder
 from .detection._stream import Command as Command
 from .detection._stream import DecoderStream as DecoderStream
@@ -29,9 +29,12 @@ from .features._skeleton import compute_skeleton as compute_skeleton
 from .io._paths import atomic_write as atomic_write
 from .io._quality import check_quality as check_quality
 from .io._recording import read_recording as read_recording
+from .live._brainflow import BrainFlowSource as BrainFlowSource
 from .live._lsl import LSLSource as LSLSource
 from .live._outlet import EpisodeOutlet as EpisodeOutlet
+from .live._simulated import SimulatedSource as SimulatedSource
 from .live._sources import ReplaySource as ReplaySource
+from .practice._practice import Practice as Practice
 from .preprocessing._emd import EMDTrend as EMDTrend
 from .preprocessing._eog import EOGGramSchmidt as EOGGramSchmidt
 from .preprocessing._eog_stream import EOGStream as EOGStream

@@ -8,6 +8,7 @@ from scipy import fft
 
 from ._inputs.electrodes import TEN_TWENTY, template_positions
 from ._inputs.params import check_count, check_number, check_output_size
+from ._inputs.signals import SIMULATED
 from .channels._montage import standardize_montage
 from .dsp._common import Array
 
@@ -80,9 +81,9 @@ def simulate_recording(
     cues = np.cumsum(rests[:-1] + _TASK_SECONDS) - _TASK_SECONDS
     times = np.arange(np.ceil((cues[-1] + _TASK_SECONDS + rests[-1]) * sfreq)) / sfreq
 
-    depths = effect * rng.gamma(4, 1 / 4, n_trials) * np.where(moved, 1.5, 1)
-    brain = _brain(rng, times, cues, hands, np.minimum(depths, 0.9))
-    eyes = _eyes(rng, times)
+    depths = draw_depths(rng, effect, n_trials) * np.where(moved, 1.5, 1)
+    brain = _brain(rng, times, cues, hands, depths)
+    eyes = eye_signals(rng, times)
     onsets = (cues + rng.uniform(0.4, 0.7, n_trials))[moved]
     bursts = mne.Annotations(onsets, 3.0, [f"EMG_{_HANDS[h]}" for h in hands[moved]])
     eog = eyes + 2 * _noise(rng, times, 2, 0.5, sfreq / 2)
@@ -90,7 +91,7 @@ def simulate_recording(
 
     names = [*TEN_TWENTY, "VEOG", "HEOG", *(f"EMG_{hand}" for hand in _HANDS)]
     info = standardize_montage(mne.create_info(names, sfreq, "eeg"))
-    info["description"] = "Simulated recording"
+    info["description"] = SIMULATED
     notes = mne.Annotations(cues, _TASK_SECONDS, [_HANDS[hand] for hand in hands])
     notes.append(np.r_[0, cues + _TASK_SECONDS], rests, ["rest"] * len(rests))
 
@@ -99,9 +100,7 @@ def simulate_recording(
         raw = mne.io.RawArray(data, info, verbose=False)
         return raw.set_annotations(notes, emit_warning=False)
 
-    across = np.array([template_positions()[name][0] for name in TEN_TWENTY])
-    coupling = [0.6 * _spread("Fpz", 0.07) + 0.03, 5 * across * _spread("Fpz", 0.09)]
-    raw = record(brain + np.transpose(coupling) @ eyes)
+    raw = record(brain + at_scalp(eyes))
     return (raw, {"clean": record(brain), "emg": bursts}) if return_truth else raw
 
 
@@ -132,27 +131,55 @@ def _add_pulse(
     row[inside] += height * np.sin(np.pi / 2 * np.minimum(edge / ramp, 1)) ** 2
 
 
-def _brain(
-    rng: np.random.Generator, times: Array, cues: Array, hands: Array, depths: Array
-) -> Array:
+def draw_depths(rng: np.random.Generator, effect: float, count: int) -> Array:
+    """Return each trial's effect, which varies around its mean."""
+    return effect * rng.gamma(4, 1 / 4, count)
+
+
+def background(rng: np.random.Generator, times: Array) -> Array:
+    """Return the EEG that no task changes, in microvolts."""
     mixing = np.array([_spread(name, 0.05) for name in TEN_TWENTY])
     nyquist = 0.5 / times[1]
     eeg = 7 * mixing @ _noise(rng, times, len(TEN_TWENTY), 0.5, nyquist)
     eeg += 1.5 * rng.normal(size=eeg.shape)
     eeg += 10 * _spread("Oz", 0.06)[:, np.newaxis] * _noise(rng, times, 1, 8.5, 11)
-    for hand, electrode in enumerate(("C4", "C3")):
-        gain = 1 + 0.15 * _noise(rng, times, 1, 0.02, 0.5)[0]
-        for cue, own, depth in zip(cues, hands == hand, depths, strict=True):
-            loss = depth if own else 0.4 * depth
-            _add_pulse(gain, times, cue, _TASK_SECONDS + 0.3, 0.4, -loss)
-        rhythms = 7 * _noise(rng, times, 1, 9.5, 12.5) + 3 * _noise(
-            rng, times, 1, 17, 26
-        )
-        eeg += _spread(electrode, 0.04)[:, np.newaxis] * np.abs(gain) * rhythms
     return eeg
 
 
-def _eyes(rng: np.random.Generator, times: Array) -> Array:
+def hand_area(rng: np.random.Generator, times: Array, hand: int) -> tuple[Array, Array]:
+    """Return the gain at rest of a hand's mu and beta, and those at each electrode."""
+    gain = 1 + 0.15 * _noise(rng, times, 1, 0.02, 0.5)[0]
+    rhythms = 7 * _noise(rng, times, 1, 9.5, 12.5) + 3 * _noise(rng, times, 1, 17, 26)
+    return gain, _spread(("C4", "C3")[hand], 0.04)[:, np.newaxis] * rhythms
+
+
+def weaken(gain: Array, times: Array, cue: float, depth: float, is_own: bool) -> None:
+    """Lower a hand area's gain for one task, and less for the other hand's."""
+    loss = min(depth, 0.9) * (1 if is_own else 0.4)
+    _add_pulse(gain, times, cue, _TASK_SECONDS + 0.3, 0.4, -loss)
+
+
+def _brain(
+    rng: np.random.Generator, times: Array, cues: Array, hands: Array, depths: Array
+) -> Array:
+    eeg = background(rng, times)
+    for hand in range(2):
+        gain, rhythms = hand_area(rng, times, hand)
+        for cue, is_own, depth in zip(cues, hands == hand, depths, strict=True):
+            weaken(gain, times, cue, depth, is_own)
+        eeg += np.abs(gain) * rhythms
+    return eeg
+
+
+def at_scalp(eyes: Array) -> Array:
+    """Return what the EEG electrodes pick up of the eyes."""
+    across = np.array([template_positions()[name][0] for name in TEN_TWENTY])
+    coupling = [0.6 * _spread("Fpz", 0.07) + 0.03, 5 * across * _spread("Fpz", 0.09)]
+    return np.transpose(coupling) @ eyes
+
+
+def eye_signals(rng: np.random.Generator, times: Array) -> Array:
+    """Return the blinks and the saccades, in microvolts."""
     eyes = np.zeros((2, len(times)))
     for start in rng.uniform(0, times[-1], round(times[-1] / 4)):
         _add_pulse(eyes[0], times, start, 0.35, 0.175, rng.uniform(150, 350))

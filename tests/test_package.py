@@ -29,6 +29,7 @@ LAYERS = [
     "live",
     "viz",
     "study",
+    "practice",
     "app",
 ]
 
@@ -58,6 +59,7 @@ def test_imports_point_up_the_layout():
         for path in (ROOT / layer).glob("*.py"):
             found = [name.split(".") for name in IMPORTS[name_of(path)]]
             ours = {name[1] for name in found if name[0] == ROOT.name and name[1:]}
+            ours -= {"_simulation"} if layer == "live" else set()
             assert ours <= ({layer} if layer == "app" else {*LAYERS[: rank + 1]}), path
             if layer == "dsp":
                 assert not {name[0] for name in found} & {"mne", "sklearn"}
@@ -98,7 +100,8 @@ def test_heavy_libraries_load_only_when_needed():
         "import sys, mne, mne_motorimagery as mi\n"
         "assert hasattr(mne.Epochs, 'apply_eog_gram_schmidt')\n"
         "[getattr(mi, name) for name in mi.__all__]\n"
-        "print({'matplotlib.pyplot', 'numba', 'PyEMD', 'mne_lsl'} & {*sys.modules})"
+        "print({'matplotlib.pyplot', 'numba', 'PyEMD', 'mne_lsl', 'aiohttp', "
+        "'brainflow'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 

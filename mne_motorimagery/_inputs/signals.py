@@ -15,6 +15,8 @@ from .spans import continuous_spans
 
 Data: TypeAlias = BaseRaw | BaseEpochs | Sequence[BaseEpochs] | Array
 
+# The description in the Info of data that were simulated.
+SIMULATED = "Simulated recording"
 # Each read of a file passes over all of it, so a lazy Raw is read in few, large parts.
 _FILE_PASSES = 8
 

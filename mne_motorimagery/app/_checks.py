@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ._console import tell
 from ._files import check_files
+from ._options import BOARD_OPTIONS
 
 
 def check_arguments(args: Namespace) -> None:
@@ -18,7 +19,11 @@ def check_arguments(args: Namespace) -> None:
         raise ValueError(f"--sfreq {args.sfreq:g} cannot be used. Give 1 Hz or more.")
     if (getattr(args, "false_alarms", None) or 0) < 0:
         raise ValueError("--false-alarms is a rate a minute, so it cannot be negative.")
-    if args.command in ("analyze", "demo"):
+    if hasattr(args, "board"):
+        _check_board(args)
+    if args.command == "practice":
+        _check_practice(args)
+    elif args.command in ("analyze", "demo"):
         _check_analysis(args)
     elif args.command == "train":
         if not args.task_duration > 0:
@@ -26,6 +31,33 @@ def check_arguments(args: Namespace) -> None:
         check_files(args.files, [args.out], args.overwrite)
     else:
         _check_detection(args)
+
+
+def _check_board(args: Namespace) -> None:
+    if args.board is None and (args.serial_port or args.board_option):
+        raise ValueError("--serial-port and --board-option need --board.")
+    if args.board is not None and (args.unit or args.sfreq):
+        raise ValueError("A board has its own unit and rate. Drop --unit and --sfreq.")
+    if args.board_option:
+        pairs = [item.partition("=")[::2] for item in args.board_option]
+        args.board_option = dict(pairs)
+        if not all(key in BOARD_OPTIONS and value for key, value in pairs):
+            raise ValueError(f"Give --board-option as KEY=VALUE, with {BOARD_OPTIONS}.")
+
+
+def _check_practice(args: Namespace) -> None:
+    check_files(args.replay or [])
+    is_live = args.board is not None or args.lsl is not None
+    unused = {
+        "--channels": args.channels and args.simulate is not None,
+        "--unit or --sfreq": (args.unit or args.sfreq) and args.simulate is not None,
+        "--stream-name": args.stream_name and not args.replay,
+        "--timeout": args.timeout is not None and not is_live,
+        "--seed": args.seed is not None and args.replay,
+        "--port": args.port and args.headless,
+    }
+    for flag in filter(unused.get, unused):
+        tell(f"warning: {flag} does nothing with these options.")
 
 
 def _check_analysis(args: Namespace) -> None:
@@ -50,8 +82,10 @@ def _check_detection(args: Namespace) -> None:
     if getattr(args, "probabilities", None) and args.method != "commands":
         raise ValueError("--probabilities needs --method commands or --model.")
     if args.command == "stream":
-        if (args.name is None) == (args.replay is None):
-            raise ValueError("Give either the NAME of an LSL stream or --replay FILE.")
+        if [args.name, args.replay, args.board].count(None) != 2:
+            raise ValueError(
+                "Give either the NAME of an LSL stream or --replay FILE, or a --board."
+            )
         if args.replay and args.timeout is not None:
             tell("warning: --timeout does nothing in a replay.")
         if args.name and (args.realtime or (args.stream_name and not args.rest)):

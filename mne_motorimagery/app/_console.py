@@ -1,7 +1,12 @@
-"""Text for the terminal."""
+"""The terminal: text out, and Ctrl-C in."""
 
+import json
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 
 def one_line(text: object) -> str:
@@ -23,3 +28,26 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     for row in cells:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
     print()
+
+
+def print_record(record: dict[str, Any]) -> None:
+    """Print a line of JSON at once, for another program to read."""
+    print(json.dumps(record), flush=True)
+
+
+@contextmanager
+def on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
+    """Let the first Ctrl-C ask for an orderly stop, and a second one interrupt."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, previous)
+        stop()
+
+    previous = signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

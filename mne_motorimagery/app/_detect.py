@@ -23,6 +23,11 @@ def make_detector(args: Namespace, causal: bool) -> Any:
         return mi.EMDImageryDetector(causal=causal)
     kind = mi.CommandDecoder if args.method == "commands" else mi.ImageryDetector
     detector = mi.read_decoder(args.model) if args.model else kind()
+    if not hasattr(detector, "stream"):
+        raise ValueError(
+            f"{args.model} classifies cued trials, and cannot find commands. Give a "
+            "model from train, or the decoder.npz of practice."
+        )
     if args.threshold is not None:
         detector.set_params(threshold=args.threshold)
     if args.rest:

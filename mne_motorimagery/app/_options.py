@@ -10,7 +10,7 @@ import mne_motorimagery as mi
 _STATUSES = (
     "The exit status is 0 on success, 1 after an error, 2 for a command line that "
     "cannot be parsed, and 130 after Ctrl-C, except that Ctrl-C ends a running stream "
-    "with 0."
+    "or practice with 0."
 )
 _EVENTS = (
     "annotations or trigger codes and their classes, such as T1=left T2=right. "
@@ -22,12 +22,18 @@ _METHODS = (
     "some of: power, skeleton, emd, dfa, codes, union, classifier, unlabelled, "
     "pretrained, adaptive, csp, tangent (default: all)"
 )
+_BOARD = "a headset by BrainFlow's name, such as cyton or ganglion"
+BOARD_OPTIONS = [
+    *("mac_address", "ip_address", "ip_port", "serial_number"),
+    *("file", "master_board"),
+]
 _COMMANDS = {
     "analyze": "score the methods on one person or a cohort, and write a report",
     "train": "calibrate a decoder of commands to you, and save it",
     "demo": "analyze a simulated recording, offline",
     "detect": "write a recording's episodes or commands as annotations",
     "stream": "print episodes or commands as JSON lines, as samples arrive",
+    "practice": "learn to give commands, with cues and feedback in the browser",
 }
 
 
@@ -65,7 +71,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=mi.__version__)
     add = parser.add_subparsers(dest="command", required=True).add_parser
-    analyze, train, demo, detect, stream = (
+    analyze, train, demo, detect, stream, practice = (
         add(name, help=text, description=text, epilog=_STATUSES, allow_abbrev=False)
         for name, text in _COMMANDS.items()
     )
@@ -88,7 +94,10 @@ def make_parser() -> argparse.ArgumentParser:
     _add_streaming_options(stream)
     for sub in (detect, stream):
         _add_detector_options(sub)
-    for sub in (analyze, detect, stream, train):
+    _add_practice_options(practice)
+    for sub in (stream, practice):
+        _add_amplifier_options(sub)
+    for sub in (analyze, detect, stream, train, practice):
         _add_reading_options(sub.add_argument_group("what a file leaves out"))
     return parser
 
@@ -117,11 +126,40 @@ def _add_training_options(sub: Any) -> None:
 
 def _add_streaming_options(sub: Any) -> None:
     _add(sub, "name", "an LSL stream of EEG", "NAME", nargs="?")
+    _add(sub, "--board", _BOARD, "NAME")
     _path(sub, "--replay", "play this instead", "FILE")
     _switch(sub, "--realtime", "replay at true speed")
-    _add(sub, "--markers", "also publish an LSL marker stream of this name", "NAME")
     text = "also publish each class's probability as an LSL stream of this name"
     _add(sub, "--probabilities", text, "NAME")
+
+
+def _add_practice_options(sub: Any) -> None:
+    source = sub.add_mutually_exclusive_group(required=True)
+    _add(source, "--board", _BOARD, "NAME")
+    text = "an LSL stream; with no name, the only one of EEG"
+    _add(source, "--lsl", text, "NAME", nargs="?", const="")
+    text = "a simulated person, whose rhythm weakens by this share (default: 0.3)"
+    _number(source, "--simulate", text, "EFFECT", nargs="?", const=0.3)
+    text = "recordings with their own cues, one a run, or a practice folder"
+    _path(source, "--replay", text, "FILE", nargs="+")
+    text = "in a replay, which event is which hand, such as T1=left T2=right"
+    _several(sub, "--events", text, "EVENT=HAND")
+    text = "the person's folder; a later visit carries on in it"
+    _path(sub, "--out", text, "FOLDER", default="practice")
+    _add(sub, "--runs", "how many runs (default: 3)", "N", type=int)
+    _add(sub, "--trials", "how many trials in a run (default: 20)", "N", type=int)
+    _add(sub, "--seed", "the seed of the cues and of a simulation", "N", type=int)
+    _add(sub, "--port", "the page's port; 0 is a free one", "N", type=int, default=0)
+    _switch(sub, "--no-browser", "print the page's address without opening it")
+    _switch(sub, "--headless", "no page, no waiting, and no free control")
+    _switch(sub, "--realtime", "run a headless simulation or replay at true speed")
+
+
+def _add_amplifier_options(sub: Any) -> None:
+    _add(sub, "--serial-port", "the board's port, such as COM3", "PORT")
+    text = f"more that BrainFlow needs to find the board: {', '.join(BOARD_OPTIONS)}"
+    _several(sub, "--board-option", text, "KEY=VALUE")
+    _add(sub, "--markers", "also publish an LSL marker stream of this name", "NAME")
     text = "seconds to wait for an absent or silent source (default: 5)"
     _number(sub, "--timeout", text)
 

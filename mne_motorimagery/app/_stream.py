@@ -1,7 +1,5 @@
 """The stream command."""
 
-import json
-import signal
 import threading
 import warnings
 from argparse import Namespace
@@ -9,9 +7,10 @@ from typing import Any
 
 import mne_motorimagery as mi
 
-from ._console import tell
+from ._console import on_interrupt, print_record, tell
 from ._detect import make_detector
 from ._files import read_continuous
+from ._sources import open_amplifier
 
 
 def stream(args: Namespace) -> None:
@@ -29,9 +28,8 @@ def stream(args: Namespace) -> None:
         )
         # Ctrl-C takes effect between chunks, so that no episode is half announced.
         stop = threading.Event()
-        previous = signal.signal(signal.SIGINT, lambda *_: stop.set())
         try:
-            with warnings.catch_warnings():
+            with on_interrupt(stop.set), warnings.catch_warnings():
                 warnings.simplefilter("always", RuntimeWarning)
                 for chunk in source:
                     if stop.is_set():
@@ -41,7 +39,6 @@ def stream(args: Namespace) -> None:
                     )
                     n_samples += chunk.data.shape[1]
         finally:
-            signal.signal(signal.SIGINT, previous)
             _print(outlet.close())
             tell(
                 f"Stopped after {n_samples / sfreq:.1f} s: "
@@ -53,13 +50,11 @@ def _source(args: Namespace) -> Any:
     if args.replay:
         raw = read_continuous(args.replay, args)
         return mi.ReplaySource(raw, realtime=args.realtime)
-    options = {name: getattr(args, name) for name in ("channels", "unit", "sfreq")}
-    timeout = 5.0 if args.timeout is None else args.timeout
-    return mi.LSLSource(args.name, timeout=timeout, **options)
+    return open_amplifier(args, args.name)
 
 
 def _print(records: list[dict[str, Any]]) -> int:
     """Print records as lines of JSON, and count the episodes that start."""
     for record in records:
-        print(json.dumps(record), flush=True)
+        print_record(record)
     return sum(record["event"] == "start" for record in records)

@@ -1,5 +1,6 @@
 """What the trial classifiers share."""
 
+import os
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, Self
@@ -21,6 +22,7 @@ from .._inputs.labels import HANDS, Meanings, find_label, meanings_of
 from .._inputs.params import warn
 from .._inputs.signals import Data, Signals
 from ..dsp._common import Array
+from ._classifier_file import write_classifier
 
 
 class TrialClassifier(ClassifierMixin, TrialEstimator):
@@ -132,6 +134,16 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
             warn(text)
         truth = [[*classes, None].index(same[k]) for k in labels]
         return float(accuracy_score(truth, best, sample_weight=sample_weight))
+
+    @fill_doc
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the classifier to a file with no pickle, for :func:`read_decoder`.
+
+        Parameters
+        ----------
+        %(save)s
+        """
+        write_classifier(self, path, overwrite)
 
     def _own_labels(self, signals: Signals, labels: list[Any]) -> dict[Any, Any]:
         """Map later labels to the classes that they mean, or to None."""

@@ -111,8 +111,9 @@ class PretrainedClassifier(PopulationClassifier):
         y : array-like of shape (n_trials,) | None
             The class of each trial, if it is known.
         classes : array-like | None
-            All the labels that will occur, as scikit-learn gives them. The predictions
-            are then these labels.
+            All the labels that will occur, as scikit-learn gives them. They are read as
+            in ``fit``, so 0 is left and 1 is right. For other codes, give the
+            classifier itself a dict such as ``classes={"left": 1, "right": 2}``.
 
         Returns
         -------
@@ -262,6 +263,8 @@ class PretrainedClassifier(PopulationClassifier):
             raise ValueError(
                 f"Got {len(labels)} labels for {signals.n_trials} trials. Give one each"
             )
+        if None in labels:
+            raise ValueError("A label is None. Give such trials apart, with y=None.")
         every = np.unique(labels if classes is None else classes).tolist()
         memory = self._recall()
         is_untaught = self.trust_ is None and not len(memory.codes)
@@ -329,7 +332,8 @@ def _check_rank(matrices: Array) -> None:
     if np.linalg.matrix_rank(matrices.mean(axis=(0, 1)), rtol=1e-9) < 2:
         raise ValueError(
             "The channels hold fewer than two independent signals, as C3 and C4 do on "
-            "their own average. Add a channel, or use another reference."
+            "their own average, or flat ones do. Add a channel, or use another "
+            "reference."
         )
 
 

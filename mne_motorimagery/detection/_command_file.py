@@ -18,7 +18,7 @@ from .._inputs.params import check_range
 from ..channels._sites import site_directions
 from ..decoding._population import as_population, pack_population, unpack_population
 from ..dsp.tracking import STEP_SECONDS, Baseline
-from ..io._archive import opened_archive, write_archive
+from ..io._archive import write_archive
 from ..scoring._commands import completed
 
 _FITTED = "classes_ ch_names_ leads_ bands_ threshold_ swapped_ held_out_ _fitted_bads"
@@ -52,26 +52,27 @@ def write_decoder(decoder: Any, path: str | os.PathLike[str], overwrite: bool) -
     write_archive(path, "decoder", _plain(header), arrays, overwrite)
 
 
-def load_decoder(kind: Callable[..., Any], path: str | os.PathLike[str]) -> Any:
-    """Make a decoder from a file of any version."""
-    with opened_archive(path, "decoder") as (header, arrays):
-        options = dict(header["parameters"])
-        if "class_pairs" in header:
-            options["classes"] = dict(header["class_pairs"])
-        elif isinstance(options["classes"], list):
-            options["classes"] = tuple(options["classes"])
-        if isinstance(options["picks"], dict):
-            options["picks"] = slice(*options["picks"]["slice"])
-        if "population" in header:
-            means = arrays.pop("means")
-            options["population"] = unpack_population(header["population"], means)
-        decoder = kind(**options)
-        decoder._is_older = bool(header.get("is_older", True))
-        if header["fitted"] is not None:
-            _restore(decoder, header["fitted"], arrays)
-            decoder._meanings = {k: (*own,) for k, own in header.get("meanings", ())}
-        decoder.episode_rule(STEP_SECONDS)
-        return decoder
+def restore_decoder(
+    kind: Callable[..., Any], header: dict[str, Any], arrays: dict[str, Any]
+) -> Any:
+    """Make a decoder from the contents of a file of any version."""
+    options = dict(header["parameters"])
+    if "class_pairs" in header:
+        options["classes"] = dict(header["class_pairs"])
+    elif isinstance(options["classes"], list):
+        options["classes"] = tuple(options["classes"])
+    if isinstance(options["picks"], dict):
+        options["picks"] = slice(*options["picks"]["slice"])
+    if "population" in header:
+        means = arrays.pop("means")
+        options["population"] = unpack_population(header["population"], means)
+    decoder = kind(**options)
+    decoder._is_older = bool(header.get("is_older", True))
+    if header["fitted"] is not None:
+        _restore(decoder, header["fitted"], arrays)
+        decoder._meanings = {k: (*own,) for k, own in header.get("meanings", ())}
+    decoder.episode_rule(STEP_SECONDS)
+    return decoder
 
 
 def _plain(value: Any) -> Any:

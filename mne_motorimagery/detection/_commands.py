@@ -29,7 +29,7 @@ from ..scoring._thresholds import Steps
 from ..scoring._truth import Truth
 from ._base import ClassDecoder, open_raw
 from ._calibration import calibrate
-from ._command_file import load_decoder, write_decoder
+from ._command_file import write_decoder
 from ._command_scorer import DELAY, CommandScorer
 from ._contrasts import class_pattern, contrasts, older_contrasts
 from ._episodes import EpisodeRule, to_steps
@@ -339,35 +339,6 @@ class CommandDecoder(ClassDecoder):
         tracker = tracking.RunningAlignment(self.bands_, sfreq, self.contrasts_, start)
         learnt = None if self.coef_ is None else (self.coef_, self.intercept_)
         return CommandScorer(cap, tracker, sfreq, learnt)
-
-
-def read_decoder(path: str | os.PathLike[str]) -> CommandDecoder:
-    """Read a decoder that :meth:`CommandDecoder.save` or the ``train`` command wrote.
-
-    The file holds only numbers and text, so opening it runs no code.
-
-    Parameters
-    ----------
-    path : path-like
-        The file.
-
-    Returns
-    -------
-    CommandDecoder
-        The decoder, as it was saved.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> import mne_motorimagery as mi
-    >>> raw = mi.simulate_recording(random_state=0, n_trials=10, effect=0.7)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     mi.CommandDecoder().fit(raw).save(pathlib.Path(folder, "me.npz"))
-    ...     decoder = mi.read_decoder(pathlib.Path(folder, "me.npz"))
-    >>> decoder.classes_.tolist()
-    ['rest', 'left', 'right']
-    """
-    return load_decoder(CommandDecoder, path)
 
 
 def _class_of_steps(run: Timeline, steps: Steps) -> Array:

@@ -16,7 +16,8 @@ MEMORY_TRIALS = 15
 _OUTLIER_RATIO, _FEWEST_FOR_OUTLIERS = 4.0, 5
 # This many outliers in a row are no artifact, but a new cap or another amplifier.
 _OUTLIERS_TO_RESTART = 3
-_LEAST_WEIGHT = 0.25
+# A class that holds 60% of two classes' mass adds a quarter of a trial.
+_STEEPNESS, _LEAST_WEIGHT = 6, 0.1
 
 
 class Progress(NamedTuple):
@@ -103,4 +104,5 @@ def _weight_by_class(mass: Array, code: int | None) -> Array:
     if code is None:
         return np.full(len(mass), 1 / len(mass))
     weight = (1 - mass[code] / mass.sum()) / (1 - 1 / len(mass))
+    weight = min(weight, weight**_STEEPNESS)
     return max(weight, _LEAST_WEIGHT) * np.eye(len(mass))[code]

@@ -13,7 +13,7 @@ import numpy as np
 from ..dsp._common import Array
 from ._paths import atomic_write, shown
 
-_VERSIONS = {"decoder": 2, "population": 1}
+_VERSIONS = {"decoder": 2, "classifier": 1, "population": 1}
 _MOST_BYTES = 2**31
 
 
@@ -28,12 +28,13 @@ def write_archive(
     known = {"format": f"mne-motorimagery {kind}", "version": _VERSIONS[kind]}
     entries: dict[str, Any] = {"header": np.array(json.dumps(known | header)), **arrays}
     with atomic_write(path, overwrite=overwrite) as draft, draft.open("wb") as file:
-        np.savez_compressed(file, **entries)
+        # A classifier may be saved after every trial, and its features hardly shrink.
+        (np.savez if kind == "classifier" else np.savez_compressed)(file, **entries)
 
 
 @contextmanager
 def opened_archive(
-    path: str | os.PathLike[str], kind: str
+    path: str | os.PathLike[str], kind: str, *others: str
 ) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
     """Yield a file's header and arrays. A failure to use them is reported as damage."""
     name = shown(Path(path))
@@ -58,14 +59,15 @@ def opened_archive(
         except Exception as error:
             raise damaged from error
     found = header.get("format") if isinstance(header, dict) else None
-    if found != f"mne-motorimagery {kind}":
+    kinds = [own for own in (kind, *others) if found == f"mne-motorimagery {own}"]
+    if not kinds:
         raise foreign
     if not isinstance(version := header.get("version"), int) or version < 1:
         raise damaged
-    if version > _VERSIONS[kind]:
+    if version > (latest := _VERSIONS[kinds[0]]):
         raise ValueError(
             f"{name} has format version {version}, and this release reads up to "
-            f"{_VERSIONS[kind]}. Upgrade mne-motorimagery."
+            f"{latest}. Upgrade mne-motorimagery."
         )
     try:
         if not all(np.isfinite(array).all() for array in arrays.values()):

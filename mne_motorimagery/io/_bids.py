@@ -11,10 +11,12 @@ import pandas as pd
 from mne.io import BaseRaw
 
 from .._inputs.labels import event_name
+from .._inputs.signals import SIMULATED
 from .._inputs.spans import is_event
 from ._events import Markers, add_markers
 from ._request import Request, listed
 
+SIMULATED_SUBJECT = "sub-simulated"
 _NAME = re.compile(r"(sub-[^_]+(?:_.+)?)_(eeg|ieeg|meg)\.\w+")
 _TYPES = {"EEG": "eeg", "TRIG": "stim", "EMG": "emg", "ECG": "ecg"}
 _TYPES |= dict.fromkeys(("EOG", "VEOG", "HEOG"), "eog")
@@ -44,6 +46,8 @@ def read_from_dataset(path: Path, request: Request, **options: Any) -> BaseRaw:
         warnings.filterwarnings("ignore", "The unit for channel")
         bids_path = mne_bids.get_bids_path_from_fname(path.absolute(), check=False)
         raw = mne_bids.read_raw_bids(bids_path, options or None)
+    if path.name.startswith(f"{SIMULATED_SUBJECT}_"):
+        raw.info["description"] = SIMULATED
     notes = raw.annotations
     names = _class_names([str(text) for text in notes.description], notes.extras)
     onsets = notes.onset - (0 if notes.orig_time else raw.first_time)

@@ -17,20 +17,25 @@ _CLEAR_DECIBELS, _FAINT_DECIBELS = 5.0, 2.0
 # In radians: how far an electrode may be from C3 or C4, and a neighbour from it.
 _STAND_IN_REACH, _NEIGHBOUR_REACH = 0.55, 0.95
 _MOST_WINDOWS, _LEAST_SECONDS = 300, 10
+# In fewer seconds, noise alone often rises by 2 dB.
+_SURE_SECONDS = 30
+# Only a filter puts an end of the spectrum this far below beta.
+_LOW_END_DECIBELS, _HIGH_END_DECIBELS = 10, 20
 # The lowest rate, and the least pass band, that hold some background on either side.
 _LOWEST_RATE, _LEAST_BAND = 75, (2.5, 34.0)
 
 
 def measure(
     inst: Recording, picks: Picks = None, without: Collection[str] = ()
-) -> tuple[list[str], mu_peak.Spectra]:
-    """Return the channels that were measured, and their spectra."""
+) -> tuple[list[str], mu_peak.Spectra, float]:
+    """Return the channels that were measured, their spectra, and the seconds used."""
     info = inst.info
     sfreq = check_number("The sampling rate", info["sfreq"], _LOWEST_RATE)
     if info["highpass"] > _LEAST_BAND[0] or info["lowpass"] < _LEAST_BAND[1]:
         raise ValueError(
             f"The data were filtered to {info['highpass']:g}-{info['lowpass']:g} Hz, "
-            "which leaves no background for a peak. Give them unfiltered."
+            "which leaves no background for a peak. Give them unfiltered, or keep at "
+            "least 2-35 Hz."
         )
     signals, places = Signals(inst), _places(info, without)
     chosen = (
@@ -51,16 +56,31 @@ def measure(
         for start in starts[:: 1 + len(starts) // _MOST_WINDOWS]
     ]
     names = [info.ch_names[k] for k in chosen]
-    return names, mu_peak.find_peaks(np.concatenate(windows), sfreq)
+    spectra = mu_peak.find_peaks(np.concatenate(windows), sfreq)
+    # Arrays and tables do not say that they were filtered, but their spectra do.
+    freqs, decibels = spectra.freqs, np.median(spectra.decibels, axis=0)
+    middle = np.median(decibels[(freqs > 15) & (freqs < 30)])
+    if (
+        decibels[0] < middle - _LOW_END_DECIBELS
+        or decibels[-1] < middle - _HIGH_END_DECIBELS
+    ):
+        raise ValueError(
+            "The spectrum falls off at 3 or 35 Hz as after a filter, which leaves no "
+            "background for a peak. Give the data unfiltered."
+        )
+    return names, spectra, seconds
 
 
-def advice(height: float) -> str:
-    """Say what a peak of some decibels means for a user."""
+def advice(height: float, seconds: float) -> str:
+    """Say what a peak of some decibels, in a recording of some length, means."""
+    figure = f"{max(height, 0):.1f} dB"
+    if seconds < _SURE_SECONDS:
+        figure += f", but {seconds:.0f} s are too short to be sure"
     if height >= _CLEAR_DECIBELS:
-        return f"a clear mu rhythm ({height:.1f} dB), which usually decodes well"
+        return f"a clear mu rhythm ({figure}), which usually decodes well"
     if height >= _FAINT_DECIBELS:
-        return f"a modest mu rhythm ({height:.1f} dB), so allow for more trials"
-    return f"hardly any mu rhythm ({height:.1f} dB); check the contact, relax, and try"
+        return f"a modest mu rhythm ({figure}), which is often enough"
+    return f"hardly any mu rhythm ({figure}), which is common, and may still decode"
 
 
 def _places(info: mne.Info, without: Collection[str]) -> dict[int, Array]:

@@ -93,3 +93,21 @@ def _drafted(path: Path) -> Iterator[Path]:
         draft = Path(folder) / path.name
         yield draft
         draft.replace(target)
+
+
+def append_whole(path: Path, data: bytes) -> None:
+    """Add to the end of a file at once. If the disk is full, add nothing."""
+    with path.open("ab", buffering=0) as file:
+        size, left = file.seek(0, os.SEEK_END), memoryview(data)
+        try:
+            while left:
+                left = left[file.write(left) :]
+        except OSError:
+            file.truncate(size)
+            raise
+
+
+def replace_text(path: Path, text: str) -> None:
+    """Write a text file in UTF-8, whole or not at all."""
+    with atomic_write(path, overwrite=True) as draft:
+        draft.write_bytes(text.encode())

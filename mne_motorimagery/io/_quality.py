@@ -25,6 +25,8 @@ _BAND = 4.0, 40.0
 _MAINS = 50, 60
 _LOUD_HUM_RATIO = 5.0
 _N_WINDOWS = 200
+# In a few seconds: less than any EEG, more than any EEG, and more than any offset.
+_FLAT_VOLTS, _WILD_VOLTS, _RAIL_VOLTS = 0.2e-6, 150e-6, 1e-3
 _ADVICE = {
     "flat": "no signal; check the lead, unless this is the reference",
     "railed": "often at the amplifier's limit; mend the contact, or lower the gain",
@@ -77,9 +79,10 @@ def check_quality(inst: Recording) -> pd.DataFrame:
     unusable = table.index[table["verdict"] != "good"].tolist()
     # Data that are short, filtered or far from the motor cortex have no peak to report.
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        names, spectra = _mu_peak.measure(inst, without=unusable)
+        names, spectra, seconds = _mu_peak.measure(inst, without=unusable)
         for name, height in zip(names, spectra.heights, strict=True):
-            table.loc[name, ["mu_peak", "advice"]] = height, _mu_peak.advice(height)
+            words = _mu_peak.advice(height, seconds)
+            table.loc[name, ["mu_peak", "advice"]] = height, words
     return table
 
 
@@ -111,13 +114,41 @@ def measure_quality(inst: Recording) -> Quality:
     table.loc[railed, "verdict"] = "railed"
     good = table["verdict"] == "good"
     if good.sum() >= 3:
-        limit = _NOISY_RATIO * table["amplitude"][good].median()
-        noisy = good & (table["amplitude"] > max(limit, 1e6 * _NOISY_VOLTS))
+        noisy = good & (table["amplitude"] > _noisy_limit(table["amplitude"][good]))
         table.loc[noisy, "verdict"] = "noisy"
     marked = table.index.isin(inst.info["bads"]) & (table["verdict"] == "good")
     table.loc[marked, "verdict"] = "marked bad"
     usable = table.index[table["verdict"] == "good"]
     return Quality(table, {name: stuck[name] for name in usable if stuck[name]})
+
+
+def judge_contact(x: Array, sfreq: float) -> list[str]:
+    """Judge each row of a few unbroken seconds: good, flat, railed, noisy or hum."""
+    spans = [(0, x.shape[1])]
+    windows, verdicts = _windows(spans, sfreq), []
+    levels = pd.DataFrame([_levels(row[windows], sfreq) for row in x])
+    is_flat = levels["amplitude"] < 1e6 * _FLAT_VOLTS
+    limit = 1e6 * _WILD_VOLTS
+    if np.sum(~is_flat) >= 3:
+        limit = min(limit, _noisy_limit(levels["amplitude"][~is_flat]))
+    for row, flat, (amplitude, hum) in zip(x, is_flat, levels.to_numpy(), strict=True):
+        if flat or is_stuck(row, sfreq):
+            is_far = not flat or np.any(np.abs(row) > _RAIL_VOLTS)
+            verdicts.append("railed" if is_far else "flat")
+        elif amplitude > limit:
+            verdicts.append("noisy")
+        else:
+            verdicts.append("hum" if hum > _LOUD_HUM_RATIO * amplitude else "good")
+    return verdicts
+
+
+def is_stuck(row: Array, sfreq: float) -> bool:
+    """Tell whether a channel stands still anywhere in an unbroken stretch."""
+    return bool(_stuck_spans(row, [(0, len(row))], sfreq))
+
+
+def _noisy_limit(amplitudes: pd.Series) -> float:
+    return float(max(_NOISY_RATIO * amplitudes.median(), 1e6 * _NOISY_VOLTS))
 
 
 def mark_unusable(inst: Recording, request: Request) -> None:

@@ -1,30 +1,24 @@
 """An amplifier's samples, through the Lab Streaming Layer."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import fromstring
 
 import mne
 import numpy as np
 
-from .._inputs.chunks import Chunk
 from .._inputs.params import check_number, warn
 from .._inputs.signals import same_rate
-from ..dsp._common import Array, slices
-from ..dsp.clock import LiveClock, Passed
-from ..io._recording import name_channels
+from ..dsp._common import Array
 from ..io._request import UNITS, Request
 from ..io._samples import VOLTAGES, unique_names
 from ..io._xdf import channel_type, stated_unit
-from ._sources import CHUNK_SECONDS, Source
+from ._amplifier import Amplifier, named
+from ._sources import CHUNK_SECONDS
 
 # Every source on a network answers within this many seconds.
 _SEARCH_SECONDS = 1.0
-_LAG_SECONDS, _LAG_REPORT_INTERVAL = 0.5, 5.0
-# Late samples that nothing follows for this long will not catch up.
-_SILENCE_SECONDS = 1.0
-_LONGEST_FILLED_SECONDS = 3600
 
 
 def import_lsl() -> Any:
@@ -39,7 +33,7 @@ def import_lsl() -> Any:
     return mne_lsl.lsl
 
 
-class LSLSource(Source):
+class LSLSource(Amplifier):
     """Receive an amplifier's EEG through LSL. It needs the ``lsl`` extra.
 
     Loop over it for chunks, and push them into a decoder's stream. Samples that come
@@ -48,8 +42,9 @@ class LSLSource(Source):
 
     Parameters
     ----------
-    name : str
-        The name of the LSL stream. Only one stream may have it.
+    name : str | None
+        The name of the LSL stream. Only one stream may have it. By default it is the
+        one stream whose type is EEG.
     channels : list of str | dict | None
         A list names the first EEG channels and drops the others. A dict maps old names
         to new ones.
@@ -80,63 +75,51 @@ class LSLSource(Source):
 
     def __init__(
         self,
-        name: str,
+        name: str | None = None,
         *,
         channels: Sequence[str] | Mapping[str, str] | None = None,
         unit: str | None = None,
         sfreq: float | None = None,
         timeout: float = 5.0,
     ) -> None:
-        request = Request(channels, sfreq, unit)
-        self._name, self._timeout = name, check_number("timeout", timeout, open=True)
+        self._timeout = check_number("timeout", timeout, open=True)
+        self._request = request = Request(channels, sfreq, unit)
         self._lsl = import_lsl()
-        found = self._find()
+        self._now = self._lsl.local_clock
+        self._name = self._only_eeg() if name is None else name
+        self._connect()
+        for problem in request.problems:
+            warn(f"The stream {self._name!r}: {problem}")
+
+    def close(self) -> None:
+        """Disconnect from the stream. The end of a ``with`` block does this."""
+        self._inlet: Any = None
+        self._is_open = False
+
+    def _connect(self) -> None:
+        name, sfreq, found = self._name, self._request.sfreq, self._find()
         if not found.sfreq or found.dtype == "string":
             raise ValueError(f"{name!r} is no regularly sampled signal. Name the EEG.")
         if sfreq and not same_rate(sfreq, found.sfreq):
             raise ValueError(f"{name!r} runs at {found.sfreq:g} Hz. Leave out sfreq.")
         self._inlet = self._lsl.StreamInlet(found, processing_flags=["clocksync"])
         try:
-            self._inlet.open_stream(timeout)
-            self._describe(self._inlet.get_sinfo(timeout), request)
+            self._inlet.open_stream(self._timeout)
+            self._describe(self._inlet.get_sinfo(self._timeout), self._request)
         except (TimeoutError, RuntimeError) as error:
             raise self._lost(error) from error
         except ValueError as error:
             raise ValueError(f"The stream {name!r}: {error}") from error
-        for problem in request.problems:
-            warn(f"The stream {name!r}: {problem}")
 
-    def close(self) -> None:
-        """Disconnect from the stream. The end of a ``with`` block does this."""
-        self._inlet = None
-
-    def __iter__(self) -> Iterator[Chunk]:
-        sfreq = self.info["sfreq"]
-        clock, waiting = LiveClock(sfreq), np.empty((len(self._rows), 0))
-        heard, told, n_samples = time.monotonic(), -np.inf, 0
-        while self._inlet is not None:
-            data, stamps = self._pull()
-            now = time.monotonic()
-            if len(stamps):
-                heard, lag = now, self._lsl.local_clock() - stamps[-1]
-                if lag > _LAG_SECONDS and now - told > _LAG_REPORT_INTERVAL:
-                    warn(f"lag of {lag:.1f} s behind the source.")
-                    told = now
-            waiting = np.hstack([waiting, data])
-            silent = now - heard > min(_SILENCE_SECONDS, self._timeout)
-            for passed in clock.take(stamps, flush=silent):
-                ready, waiting = np.hsplit(waiting, [passed.size])
-                for chunk in self._chunks(ready, passed, n_samples / sfreq):
-                    n_samples += chunk.data.shape[1]
-                    yield chunk
-            if now - heard > self._timeout:
-                raise self._lost(f"no samples for {self._timeout:g} s.")
-            if not len(stamps):
-                # An empty chunk lets the caller stop while the source is silent.
-                yield Chunk(data)
-
-    def _lost(self, cause: object) -> ConnectionError:
-        return ConnectionError(f"Lost the source {self._name!r}: {cause}")
+    def _reconnect(self) -> None:
+        before = self.info
+        try:
+            self._connect()
+        except ValueError as error:
+            raise self._lost(error) from error
+        now, self.info = self.info, before
+        if (now.ch_names, now["sfreq"]) != (before.ch_names, before["sfreq"]):
+            raise self._lost("it came back with other channels, or another rate.")
 
     def _pull(self) -> tuple[Array, Array]:
         try:
@@ -146,17 +129,18 @@ class LSLSource(Source):
             raise self._lost(error) from error
         return data.T[self._rows] * self._factors, stamps.copy()
 
-    def _chunks(self, data: Array, passed: Passed, seconds: float) -> Iterator[Chunk]:
-        sfreq, restart = self.info["sfreq"], passed.restart
-        if restart or passed.missing > _LONGEST_FILLED_SECONDS * sfreq:
-            warn(f"The source's clock jumped at {seconds:.2f} s; decoding restarts.")
-            restart = True
-        elif passed.missing:
-            warn(f"gap of {passed.missing / sfreq:.2f} s at {seconds:.2f} s.")
-            for part in slices(passed.missing, 1, round(sfreq)):
-                blank = np.full((len(data), part.stop - part.start), np.nan)
-                yield Chunk(blank, passed.began + (part.start - passed.missing) / sfreq)
-        yield Chunk(data, passed.began, restart)
+    def _only_eeg(self) -> str:
+        deadline = time.monotonic() + self._timeout
+        while True:
+            streams = self._lsl.resolve_streams(min(_SEARCH_SECONDS, self._timeout))
+            names = {own.name for own in streams if own.stype.lower() == "eeg"}
+            if len(names) == 1:
+                return str(names.pop())
+            if names or time.monotonic() > deadline:
+                raise ValueError(
+                    f"Found {len(names)} LSL streams of EEG; the streams are "
+                    f"{sorted(own.name for own in streams)}. Start one, or name one."
+                )
 
     def _find(self) -> Any:
         """Search by listing every stream: a query by name breaks on an apostrophe."""
@@ -201,10 +185,7 @@ class LSLSource(Source):
         kinds = [*map(channel_type, names, types)]
         info = mne.create_info(names, sinfo.sfreq, kinds)
         _copy_positions(sinfo, info)
-        # Each row holds its own number, so that it is known after some are dropped.
-        rows = mne.io.RawArray(np.c_[0.0:count], info, verbose=False)
-        name_channels(rows, request)
-        self.info, self._rows = rows.info, rows.get_data()[:, 0].astype(int)
+        self.info, self._rows = named(info, request)
         voltages = [k for k in self._rows if kinds[k] in VOLTAGES]
         units = {k: request.unit or stated_unit(stated[k]) for k in voltages}
         default = next(filter(None, units.values()), "V")

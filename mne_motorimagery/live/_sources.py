@@ -1,7 +1,7 @@
 """Samples as they arrive: what every source gives, and a recording played as one."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Self
 
@@ -19,6 +19,8 @@ class Source:
     """Something to loop over for chunks, which can be used in a ``with`` block."""
 
     info: mne.Info
+    # The time now, on the clock that stamps the chunks.
+    _now: Callable[[], float] | None = None
 
     def __iter__(self) -> Iterator[Chunk]:
         raise NotImplementedError
@@ -70,16 +72,23 @@ class ReplaySource(Source):
         self.info, self._raw, self._realtime = raw.info, raw, realtime
 
     def __iter__(self) -> Iterator[Chunk]:
-        raw, sfreq, began = self._raw, self.info["sfreq"], time.monotonic()
-        joins = {at for at, _, text in annotated_spans(raw) if at and is_join(text)}
-        spans = continuous_spans(raw, omit_bad=True)
-        good = to_mask(spans, raw.n_times)
-        regular = range(0, raw.n_times, max(1, round(CHUNK_SECONDS * sfreq)))
-        edges = {*regular, *joins, *np.ravel(spans).tolist(), int(raw.n_times)}
-        for start, stop in pairwise(sorted(edges)):
+        due = time.monotonic()
+        for chunk in chunks_of(self._raw, CHUNK_SECONDS):
+            due += chunk.data.shape[1] / self.info["sfreq"]
             if self._realtime:
-                time.sleep(max(0, began + stop / sfreq - time.monotonic()))
-            data = raw.get_data(None, start, stop)
-            if not good[start]:
-                data = np.full(data.shape, np.nan)
-            yield Chunk(data, restart=start in joins)
+                time.sleep(max(0, due - time.monotonic()))
+            yield chunk
+
+
+def chunks_of(raw: BaseRaw, seconds: float) -> Iterator[Chunk]:
+    """Cut a recording into chunks, with NaN for bad spans and a restart at joins."""
+    joins = {at for at, _, text in annotated_spans(raw) if at and is_join(text)}
+    spans = continuous_spans(raw, omit_bad=True)
+    good = to_mask(spans, raw.n_times)
+    regular = range(0, raw.n_times, max(1, round(seconds * raw.info["sfreq"])))
+    edges = {*regular, *joins, *np.ravel(spans).tolist(), int(raw.n_times)}
+    for start, stop in pairwise(sorted(edges)):
+        data = raw.get_data(None, start, stop)
+        if not good[start]:
+            data = np.full(data.shape, np.nan)
+        yield Chunk(data, restart=start in joins)

@@ -166,7 +166,9 @@ class Bench:
         elif method in _PRETRAINED:
             if not self._suits_population:
                 raise ValueError(
-                    "The population has no class but left, right and rest."
+                    "The population has no class but left, right and rest, and the "
+                    f"classes are {[*self.meanings]}. Choose and name them with the "
+                    "events option, as in T1=left T2=right."
                 )
             method = PretrainedClassifier()
         elif isinstance(method, str):

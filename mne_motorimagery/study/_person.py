@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+from .._inputs.signals import SIMULATED
 from ..channels._regions import pick_region
 from ..decoding._leaks import shipped_people
 from ..dsp._common import Array
@@ -112,7 +113,7 @@ def study_person(name: str, sessions: Sessions, plan: Plan) -> Person:
             info,
             trials.fold_kind,
             pd.concat(quality, names=["file"]),
-            descriptions == {"Simulated recording"},
+            descriptions == {SIMULATED},
             known,
             (trials.epochs.tmin, trials.epochs.tmax),
         )

@@ -1,8 +1,6 @@
 """The HTML report."""
 
-import base64
-import io
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from html import escape
 from typing import Any
 
@@ -16,42 +14,12 @@ from ..viz._scalp import plot_scalp_map
 from ..viz._time_courses import plot_eog_removal
 from . import _figures, _tables
 from . import _names as names
+from ._page import Page, bullets, html_table
 from ._person import BASELINE, Person, hand_channels
 from ._scores import Score
 from ._verdict import HINT, across, best_of, verdict
 
-# MNE's tags are for filtering long reports, and would only clutter this one.
-_STYLE = ".badge, #filter-by-tags, nav .btn-group {display: none !important}"
 _MOST_CLASSES_DRAWN = 4
-
-
-class _Page:
-    """A report whose every panel says what to look for."""
-
-    def __init__(self, title: str) -> None:
-        self.report = mne.Report(title=title, image_format="png", verbose=False)
-        self.report.add_custom_css(_STYLE)
-
-    def text(self, title: str, caption: str, body: str = "") -> None:
-        self.report.add_html(f"<p>{escape(caption)}</p>{body}", title, tags=())
-
-    def figure(self, title: str, caption: str, draw: Callable[[], Any]) -> None:
-        """Add a figure, or the reason why these data do not allow it."""
-        from matplotlib import pyplot as plt
-
-        open_before = {*plt.get_fignums()}
-        try:
-            with plt.ioff():
-                picture = io.BytesIO()
-                draw().savefig(picture, format="png", dpi=110)
-            code = base64.b64encode(picture.getvalue()).decode()
-            source = f'alt="{title}" src="data:image/png;base64,{code}"'
-            self.text(title, caption, f'<img class="img-fluid" {source}>')
-        except ValueError as error:
-            self.text(title, f"Not drawn. {error}")
-        finally:
-            for number in {*plt.get_fignums()} - open_before:
-                plt.close(number)
 
 
 def build_report(
@@ -65,7 +33,7 @@ def build_report(
     everyone = list(people.values())
     first, is_alone = everyone[0], len(people) == 1
     simulated = any(person.is_simulated for person in everyone)
-    page = _Page("Motor imagery: simulated data" if simulated else "Motor imagery")
+    page = Page("Motor imagery: simulated data" if simulated else "Motor imagery")
     answer, *reasons = verdict(people)
     page.report.add_html(
         f'<p class="lead"><strong>{escape(answer)}</strong></p>'
@@ -79,8 +47,8 @@ def build_report(
             "Look for people with no clear effect, and for those whose eyes or muscle "
             "alone score above what luck reaches, in brackets. The best of several "
             "methods is an optimistic figure.",
-            _table(_tables.people_rows(people))
-            + _bullets(f"{n} was left out: {why}" for n, why in failures.items()),
+            html_table(_tables.people_rows(people))
+            + bullets(f"{n} was left out: {why}" for n, why in failures.items()),
         )
     quality = {name: own.quality for name, own in people.items()}
     if is_alone:
@@ -89,7 +57,7 @@ def build_report(
         "Signal quality",
         "Look for channels that were left out, lost samples, and an amplitude far from "
         "the usual 5 to 30 µV. Strong mains hum points to a poor electrode contact.",
-        _table(_tables.quality_rows(quality, "file" if is_alone else "person")),
+        html_table(_tables.quality_rows(quality, "file" if is_alone else "person")),
     )
     if is_alone and (peak := first.mu_peak):
         page.figure(
@@ -107,8 +75,8 @@ def build_report(
         body = ""
         for name, person in people.items():
             if lines := getattr(person.account, part):
-                folded = f"<summary>{escape(name)}</summary>{_bullets(lines)}"
-                body += _bullets(lines) if is_alone else f"<details>{folded}</details>"
+                folded = f"<summary>{escape(name)}</summary>{bullets(lines)}"
+                body += bullets(lines) if is_alone else f"<details>{folded}</details>"
         if body:
             page.text(title, "Check that nothing here surprises you.", body)
     return page.report
@@ -130,7 +98,7 @@ def describe(people: Mapping[str, Person]) -> str:
 
 
 def _add_erd(
-    page: _Page, first: Person, erds: Mapping[str, list[Any]], is_alone: bool
+    page: Page, first: Person, erds: Mapping[str, list[Any]], is_alone: bool
 ) -> None:
     if not erds:
         page.text("ERD", "The trials begin at their cues, so there is no baseline.")
@@ -155,7 +123,7 @@ def _add_erd(
 
 
 def _add_scores(
-    page: _Page,
+    page: Page,
     everyone: list[Person],
     table: pd.DataFrame,
     overall: Mapping[str, Score],
@@ -174,7 +142,7 @@ def _add_scores(
         f"The mean and standard deviation over {over}. A method beats chance if its "
         'ROC-AUC is above "luck reaches", which shuffled labels stay under 19 times '
         "in 20.",
-        _table(_tables.score_rows(overall, len(classes))),
+        html_table(_tables.score_rows(overall, len(classes))),
     )
     best = best_of(overall).method
     if pairs is not None and len(pairs):
@@ -182,14 +150,16 @@ def _add_scores(
             "Is the best method really better?",
             f'"{best}" against each other method, paired over people. Only a '
             "corrected p below 0.05 is a difference to rely on.",
-            _table(_tables.rival_rows(pairs, best)),
+            html_table(_tables.rival_rows(pairs, best)),
         )
     page.text(
         "Brain, eyes or muscle?",
         "Each of these sees only one thing: 8-30 Hz over the motor cortex, 1-4 Hz at "
         "the front, or 30-45 Hz at the rim. A cap without such electrodes uses all of "
         "its own. In clean motor imagery only the first is above what luck reaches.",
-        _table(_tables.score_rows(across([p.checks for p in everyone]), len(classes))),
+        html_table(
+            _tables.score_rows(across([p.checks for p in everyone]), len(classes))
+        ),
     )
     counts = sum(p.scores[best].confusion for p in everyone if best in p.scores)
     page.figure(
@@ -200,7 +170,7 @@ def _add_scores(
     )
 
 
-def _add_methods(page: _Page, person: Person) -> None:
+def _add_methods(page: Page, person: Person) -> None:
     """Add the panels of those methods that beat chance."""
     telling = {name for name, score in person.scores.items() if score.p_value < HINT}
     central: Any = person.central
@@ -233,7 +203,7 @@ def _add_methods(page: _Page, person: Person) -> None:
             "Detection without cues",
             "These detectors tell any task from rest with no calibration, and beat "
             "chance here. Look at the false alarms before you trust the hit rate.",
-            _table(rows),
+            html_table(rows),
         )
     if pair := person.eog_example:
         page.figure(
@@ -242,18 +212,3 @@ def _add_methods(page: _Page, person: Person) -> None:
             "that have left the EEG.",
             lambda: plot_eog_removal(*pair, show=False),
         )
-
-
-def _table(rows: _tables.Rows) -> str:
-    def line(tag: str, cells: Iterable[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(c)}</{tag}>" for c in cells) + "</tr>"
-
-    body = "".join(line("td", row) for row in rows[1:])
-    return (
-        f'<table class="table table-sm"><thead>{line("th", rows[0])}</thead>'
-        f"<tbody>{body}</tbody></table>"
-    )
-
-
-def _bullets(items: Iterable[str]) -> str:
-    return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"

@@ -16,6 +16,8 @@ from ._figure import LEGEND, colour, finish, panels, plain
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_DRAWN = 6
+
 
 class MuPeak:
     """How far the mu rhythm stands out. Made by :func:`measure_mu_peak`.
@@ -39,14 +41,14 @@ class MuPeak:
     ['C3', 'C4']
     """
 
-    def __init__(self, names: list[str], spectra: Spectra) -> None:
+    def __init__(self, names: list[str], spectra: Spectra, seconds: float) -> None:
         # Plain data, so that a pickle depends on no private class.
         self._spectra = spectra._asdict()
         self.heights = pd.Series(spectra.heights, names, name="height")
         self.frequencies = pd.Series(spectra.frequencies, names, name="frequency")
         self.height = float(spectra.heights.mean())
         self.frequency = float(spectra.frequencies[spectra.heights.argmax()])
-        self.advice = f"There is {_mu_peak.advice(self.height)}."
+        self.advice = f"There is {_mu_peak.advice(self.height, seconds)}."
 
     def __repr__(self) -> str:
         return f"<MuPeak | {self.height:.1f} dB at {self.frequency:.1f} Hz>"
@@ -66,13 +68,15 @@ class MuPeak:
         freqs, decibels, backgrounds, heights, peaks = Spectra(**self._spectra)
         figure, (ax,) = panels(axes, 1, (7.6, 3.6))
         ax.axvspan(*MU, color="0.93", label="mu band")
-        for k, name in enumerate(self.heights.index):
+        # Of many channels, only those with the highest peaks fit.
+        for k in np.sort(np.argsort(-heights)[:_MOST_DRAWN]).tolist():
+            name, own = self.heights.index[k], colour(len(ax.collections))
             label = f"{plain(name)}: {heights[k]:.1f} dB at {peaks[k]:.1f} Hz"
             # From volts to microvolts.
-            ax.plot(freqs, decibels[k] + 120, color=colour(k), label=label)
-            ax.plot(freqs, backgrounds[k] + 120, "--", color=colour(k), linewidth=0.8)
+            ax.plot(freqs, decibels[k] + 120, color=own, label=label)
+            ax.plot(freqs, backgrounds[k] + 120, "--", color=own, linewidth=0.8)
             base = np.interp(peaks[k], freqs, backgrounds[k]) + 120
-            ax.vlines(peaks[k], base, base + heights[k], colour(k), ":")
+            ax.vlines(peaks[k], base, base + heights[k], own, ":")
         ax.plot([], [], "k--", linewidth=0.8, label="background")
         ax.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)")
         ax.set_xlim(freqs[0], freqs[-1])

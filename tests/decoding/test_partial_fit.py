@@ -93,6 +93,19 @@ def test_ten_trials_of_one_hand_do_not_wreck_it(before, with_labels):
     assert answers(model, X[60:90], y[60:90], with_labels).mean() > 0.7
 
 
+def test_labels_keep_a_run_of_one_hand_from_shifting_the_answers():
+    X, y = person()
+    run = 20 + np.flatnonzero(y[20:] == "left")[:10]
+    before, *after = (
+        new().partial_fit(X[:20], y[:20]).partial_fit(X[part], labels)
+        for part, labels in ((run[:1], None), (run, None), (run, y[run]))
+    )
+    centre = before.alignment_["centres"]
+    without, with_labels = (np.std(m.alignment_["centres"] - centre) for m in after)
+    assert with_labels < 0.7 * without
+    assert after[1].score(X[60:], y[60:]) >= before.score(X[60:], y[60:]) - 0.05
+
+
 @QUIET
 @LABELS
 @pytest.mark.parametrize("kind", ["loud", "one channel", "flat"])

@@ -53,6 +53,8 @@ def test_data_that_cannot_show_a_peak_are_refused_and_get_no_advice():
     raw = with_peak(8, seconds=30)
     for data, cause in (
         (raw.copy().filter(8, 30), "filtered to 8-30 Hz"),
+        (mne.io.RawArray(raw.copy().filter(8, 30).get_data(), raw.info), "a filter"),
+        (mne.io.RawArray(raw.copy().filter(5, None).get_data(), raw.info), "a filter"),
         (raw.copy().crop(0, 5), "a minute of rest"),
         (raw.copy().rename_channels({"C3": "O1", "C4": "Fp1"}), "beside C3 or C4"),
     ):
@@ -72,3 +74,13 @@ def test_the_advice_and_the_figure_give_the_measured_peak():
         assert words in table["advice"][name]
     spectrum, background = (line.get_ydata() for line in peak.plot().axes[0].lines[:2])
     assert np.max(spectrum - background) == pytest.approx(peak.heights["C3"])
+
+
+def test_a_short_recording_is_called_unsure_and_a_dense_cap_fits_the_figure():
+    assert "12 s are too short" in mi.measure_mu_peak(with_peak(0, seconds=12)).advice
+    raw = mi.simulate_recording(random_state=0, n_trials=4)
+    peak = mi.measure_mu_peak(raw, picks="eeg")
+    assert "short" not in peak.advice
+    legend = [text.get_text()[:2] for text in peak.plot().axes[0].get_legend().texts]
+    assert len(legend) == 8
+    assert {"C3", "C4"} <= {*legend}

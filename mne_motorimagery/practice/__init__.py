@@ -1,0 +1,1 @@
+"""Guided practice: the protocol, and the page that shows it."""

@@ -1,0 +1,114 @@
+"""Free control: a decoder trained on the runs, and the ball that it steers."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._inputs.chunks import Chunk
+from .._inputs.labels import HANDS
+from .._inputs.picks import find_channels
+from ..detection._commands import CommandDecoder
+from ..io._bids import read_from_dataset
+from ..io._events import FEWEST_TRIALS
+from ..io._request import Request
+from ..live._outlet import EpisodeOutlet
+from ..study._verdict import HINT
+from ._folder import Folder
+from ._learner import Learner
+
+# The latest runs are learnt from, back to this many trials, so that time stays bounded.
+_ENOUGH_TRIALS = 120
+# The ball can be this many steps from the middle, and the star this many.
+_REACH, _GOAL = 3, 2
+
+
+def train(folder: Folder, learner: Learner) -> CommandDecoder:
+    """Fit a decoder to the latest runs, and save it."""
+    paths, trials = folder.recordings(), folder.trials()
+    trials = trials[trials["bad"].isna() & trials["run"].isin(paths)]
+    trials = trials[trials["run"].isin(trials["run"].tail(_ENOUGH_TRIALS))]
+    if min((trials["cue"] == hand).sum() for hand in HANDS) < FEWEST_TRIALS:
+        raise ValueError(f"It needs {FEWEST_TRIALS} good trials of each hand.")
+    # A run that a crash cut short ends within its last cue, which MNE warns of.
+    with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
+        raws = [read_from_dataset(paths[k], Request()) for k in trials["run"].unique()]
+        used = learner.model.ch_names_
+        for raw in raws:
+            raw.pick([*find_channels(used, raw.ch_names)]).info["bads"] = []
+        # Beyond mu and beta it would learn the response to a cue, and now none comes.
+        decoder = CommandDecoder(population=learner.population, broadband=False)
+        decoder.fit(raws, [*HANDS])
+    decoder.save(folder.decoder, overwrite=True)
+    return decoder
+
+
+def expectation(decoder: CommandDecoder) -> str:
+    """Say how well a decoder did on trials that it had not learnt from."""
+    own = decoder.held_out_
+    weak = " That is not clearly better than chance, so expect little control."
+    return (
+        f"On your runs, {own.correct:.0%} of the attempts got the correct command "
+        f"(chance {own.chance_correct:.0%}) and {own.wrong:.0%} the wrong one, with "
+        f"{own.false_alarms_per_minute:.1f} false alarms a minute."
+    ) + ("" if own.p_value < HINT else weak)
+
+
+class Control:
+    """Each command moves a ball one step. A star that it reaches moves elsewhere."""
+
+    def __init__(
+        self,
+        decoder: CommandDecoder,
+        info: mne.Info,
+        outlet: EpisodeOutlet,
+        callback: Callable[[dict[str, Any]], object] | None,
+    ) -> None:
+        self._stream, self._sfreq = decoder.stream(info), info["sfreq"]
+        self._outlet, self._callback = outlet, callback
+        self._threshold, self._levels = decoder.threshold_, np.zeros(len(HANDS))
+        self._expectation = expectation(decoder)
+        self._ball, self._goal, self._n_stars, self._n_commands = 0, _GOAL, 0, 0
+
+    @property
+    def wanted(self) -> str:
+        """The hand that leads to the star."""
+        return HANDS[self._goal > self._ball]
+
+    def push(self, chunk: Chunk) -> None:
+        """Decode the next samples, and send out any commands."""
+        output = self._stream.push(chunk)
+        self._send(self._outlet.push(output, self._sfreq, chunk.time))
+        if output.proba is not None:
+            self._levels = output.proba[-1, 1:]
+        for command in output.commands:
+            step = 1 if command.label == "right" else -1
+            self._ball = max(-_REACH, min(self._ball + step, _REACH))
+            self._n_commands += 1
+            if self._ball == self._goal:
+                self._n_stars += 1
+                self._goal -= int(np.sign(self._goal)) * _REACH
+
+    def close(self) -> None:
+        """End a command that is still going on."""
+        self._send(self._outlet.close())
+
+    def state(self) -> dict[str, Any]:
+        """Return what the page draws."""
+        return {
+            "ball": self._ball,
+            "goal": self._goal,
+            "reach": _REACH,
+            "stars": self._n_stars,
+            "commands": self._n_commands,
+            "levels": self._levels.round(2).tolist(),
+            "threshold": self._threshold,
+            "expectation": self._expectation,
+        }
+
+    def _send(self, records: list[dict[str, Any]]) -> None:
+        if self._callback is not None:
+            for record in records:
+                self._callback(record)

@@ -1,0 +1,133 @@
+"""The classifier of a visit, which answers each trial and then learns from it."""
+
+import warnings
+from collections.abc import Collection
+from contextlib import suppress
+
+import mne
+import numpy as np
+
+from .._inputs.picks import find_channels
+from .._inputs.signals import same_rate
+from .._inputs.spans import MNE_JOIN, SKIPPED, annotate, true_spans
+from ..decoding._cap import choose_cap
+from ..decoding._leaks import without_people
+from ..decoding._population import as_population
+from ..decoding._pretrained import PretrainedClassifier
+from ..detection._reading import read_decoder
+from ..dsp._common import Array
+from ..io._paths import shown
+from ..io._quality import is_stuck, measure_quality
+from ..io._request import listed
+from ..viz._mu_peak import MuPeak, measure_mu_peak
+from ._folder import Folder
+from ._headset import Headset
+from ._plan import WINDOW
+
+_LEAST_REST_SECONDS = 10
+
+
+class Learner:
+    """A folder's classifier, which is saved whenever it changes.
+
+    ``left_out`` names people of the population whose own recordings are replayed.
+    """
+
+    def __init__(self, folder: Folder, headset: Headset, left_out: list[str]) -> None:
+        self._path, self._headset, self.left_out = folder.classifier, headset, left_out
+        self.population = without_people(None, {*left_out}) if left_out else None
+        self.model = PretrainedClassifier(population=self.population)
+        if self._path.exists():
+            self.model = read_decoder(self._path)
+            if not isinstance(self.model, PretrainedClassifier) or not self.is_ready:
+                raise ValueError(f"{shown(self._path)} is another model. Move it away.")
+            self._check_rate()
+        self.bads: list[str] = []
+        self.peak: MuPeak | None = None
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it has seen enough of this head to answer."""
+        return hasattr(self.model, "alignment_")
+
+    def cap_problem(self, unusable: Collection[str]) -> str | None:
+        """Say why the classifier cannot work without some electrodes, if so."""
+        info = self._headset.with_bads(unusable)
+        good = mne.pick_types(info, eeg=True).tolist()
+        if self.is_ready:
+            needed = self.model.ch_names_
+            found = find_channels(needed, [info.ch_names[k] for k in good])
+            if lacking := [name for name in needed if name not in found]:
+                return (
+                    f"This folder's classifier needs {listed(lacking)}, which today is "
+                    "missing or has no good signal. Mend or rename the electrodes, or "
+                    "practise in a new folder."
+                )
+            return None
+        try:
+            choose_cap(info, good, as_population(None).ch_names, with_rim=False)
+        except ValueError:
+            return (
+                "This cap cannot work yet. It needs a good electrode at or beside C3 "
+                "or C4, and one more away from the forehead and temples. The good ones "
+                f"are: {listed([info.ch_names[k] for k in good]) or 'none'}. Mend or "
+                "move the electrodes, or give them the names of their sites."
+            )
+        return None
+
+    def align(self, x: Array, joins: list[int]) -> None:
+        """Learn what is usual today from rest, and which electrodes are unusable."""
+        is_lost = np.isnan(x[0])
+        if np.sum(~is_lost) < _LEAST_REST_SECONDS * self._headset.sfreq:
+            return
+        rest = mne.io.RawArray(np.nan_to_num(x), self._headset.info, verbose=False)
+        annotate(rest, true_spans(is_lost), SKIPPED)
+        annotate(rest, [(k, k) for k in joins if k < rest.n_times], MNE_JOIN[0])
+        verdicts = measure_quality(rest).table["verdict"]
+        bads = verdicts.index[verdicts != "good"].tolist()
+        # An electrode that the classifier already uses cannot be left out.
+        self.bads = [n for n in bads if n not in getattr(self.model, "ch_names_", ())]
+        if problem := self.cap_problem(self.bads):
+            raise ValueError(problem)
+        rest.info["bads"] = self._headset.with_bads(self.bads)["bads"]
+        # With too many gaps there is no peak, and the trials do the aligning.
+        with suppress(ValueError):
+            self.peak = measure_mu_peak(rest)
+        with suppress(ValueError):
+            (self.model.realign if self.is_ready else self.model.partial_fit)(rest)
+            self.model.save(self._path, overwrite=True)
+
+    def fault(self, x: Array) -> str | None:
+        """Say why a trial's window cannot be used, if so."""
+        if np.isnan(x).any():
+            return "samples were lost or marked bad"
+        names = self._headset.info.ch_names
+        used = [names.index(name) for name in getattr(self.model, "ch_names_", ())]
+        stuck = [is_stuck(row, self._headset.sfreq) for row in (x[used] if used else x)]
+        if any(stuck) if used else all(stuck):
+            return "an electrode was flat or railed"
+        return None
+
+    def probability(self, x: Array) -> float:
+        """Return the probability of the right hand. The cue plays no part in it."""
+        if not self.is_ready:
+            return 0.5
+        # Learning from the same samples gives the same warnings, once.
+        with warnings.catch_warnings(action="ignore"):
+            return float(self.model.predict_proba(self._as_trial(x))[0, 1])
+
+    def learn(self, x: Array, hand: str) -> None:
+        """Learn from a trial that has been answered."""
+        self.model.partial_fit(self._as_trial(x), [hand])
+        self.model.save(self._path, overwrite=True)
+
+    def _as_trial(self, x: Array) -> mne.BaseEpochs:
+        info = self._headset.with_bads(self.bads) if self.bads else self._headset.info
+        return mne.EpochsArray(x[np.newaxis], info, tmin=WINDOW[0], verbose=False)
+
+    def _check_rate(self) -> None:
+        if not same_rate(today := self._headset.sfreq, before := self.model.sfreq_):
+            raise ValueError(
+                f"The source runs at {today:g} Hz, and the earlier visits at "
+                f"{before:g} Hz. Set the same rate, or practise in a new folder."
+            )

@@ -1,0 +1,262 @@
+"""Guided practice, as a user starts it."""
+
+import os
+import sys
+import webbrowser
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from threading import Event, Thread
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.labels import LabelsLike
+from .._inputs.params import check_count, warn
+from .._inputs.signals import SIMULATED
+from ..detection._commands import CommandDecoder
+from ..io._paths import shown
+from ..live._outlet import EpisodeOutlet
+from ..live._simulated import SimulatedSource
+from ..live._sources import ReplaySource
+from ._control import Control
+from ._feeds import Feed, LiveFeed, ReplayFeed
+from ._folder import Folder
+from ._headset import Headset
+from ._learner import Learner
+from ._plan import DEFAULT_RUNS, DEFAULT_TRIALS, draw_runs
+from ._protocol import Visit
+from ._replay import Replay, plan_replay
+from ._report import write_report
+from ._views import Headless, PageView
+
+_MOST_RUNS, _MOST_TRIALS = 1000, 1000
+
+
+class Practice:
+    """Lead a person from a headset on the head to a working decoder.
+
+    A page in the browser checks the signal, records a minute of rest, gives cues with
+    feedback from the first trial, and ends in free control. The page needs the
+    ``practice`` extra. See :ref:`practice`.
+
+    Parameters
+    ----------
+    source : BrainFlowSource | LSLSource | SimulatedSource | ReplaySource | list
+        Where the EEG comes from. A ``ReplaySource``, or each in a list, is one run with
+        the recording's own cues. The source is not closed.
+    out : path-like
+        The person's folder. If it holds earlier visits, this one carries on from them.
+    runs : int | None
+        How many runs. By default 3, or every recording of a replay.
+    trials : int | None
+        How many trials in a run. By default 20, or every cue of a replay.
+    events : dict | None
+        In a replay, which event is which hand, as in ``{"T1": "left", "T2": "right"}``.
+    seed : int | None
+        The seed for the order of the cues and the length of the pauses.
+    headless : bool
+        Whether to do without the page. Nothing then waits for the person, and there is
+        no free control.
+    realtime : bool
+        Whether a headless simulation or replay runs at its true speed.
+    port : int
+        The page's port on the loopback address. By default a free one.
+    open_browser : bool
+        Whether to open the page. Its address is printed in any case.
+    callback : callable | None
+        In free control, a function that gets each record of an :class:`EpisodeOutlet`.
+    markers : str | None
+        In free control, the name of an LSL marker stream to publish the commands on.
+
+    Attributes
+    ----------
+    url : str | None
+        The page's address, while :meth:`run` serves it.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import mne_motorimagery as mi
+    >>> person = mi.SimulatedSource(0.6, random_state=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     visit = mi.Practice(person, folder, runs=1, trials=6, seed=0, headless=True)
+    ...     trials = visit.run()
+    >>> print(len(trials), (trials["predicted"] == trials["cue"]).sum() >= 5)
+    6 True
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        out: str | os.PathLike[str],
+        *,
+        runs: int | None = None,
+        trials: int | None = None,
+        events: LabelsLike = None,
+        seed: int | None = None,
+        headless: bool = False,
+        realtime: bool = False,
+        port: int = 0,
+        open_browser: bool = True,
+        callback: Callable[[dict[str, Any]], object] | None = None,
+        markers: str | None = None,
+    ) -> None:
+        self._runs = None if runs is None else check_count("runs", runs, 1, _MOST_RUNS)
+        if trials is not None:
+            trials = check_count("trials", trials, 2, _MOST_TRIALS)
+        self._seed = None if seed is None else check_count("seed", seed, 0)
+        self._port, self._trials = check_count("port", port, 0, 65535), trials
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback={callback!r} must be a function of a record.")
+        self._out, self._headless, self._open_browser = (
+            Path(out),
+            headless,
+            open_browser,
+        )
+        self._callback, self._markers = callback, markers
+        self._is_paced = realtime or not headless
+        self._replay: Replay | None = None
+        self._take_source(source, events)
+        if markers and (headless or self._replay):
+            warn("markers does nothing here, because there is no free control.")
+        self._server_class = None if headless else _import_server()
+        self._stopping = Event()
+        self.url: str | None = None
+
+    def run(self) -> pd.DataFrame:
+        """Hold one visit, until its end or :meth:`stop`.
+
+        Whatever ends it, the recordings and the classifier are kept.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The folder's ``trials.csv``, with a row for each trial of every visit.
+        """
+        self._stopping.clear()
+        with ExitStack() as stack:
+            is_simulated = self._info["description"] == SIMULATED
+            folder = stack.enter_context(closing(Folder(self._out, is_simulated)))
+            visit = self._plan_visit(folder)
+            feed = self._feed(visit)
+            view = Headless(visit) if self._headless else self._page(visit, feed, stack)
+            try:
+                self._hold(visit, feed, view)
+            except BaseException as error:
+                self._salvage(visit, view, error)
+                raise
+            view.close(None)
+            return folder.trials()
+
+    def stop(self) -> None:
+        """End the visit early and in good order, from another thread or a signal."""
+        self._stopping.set()
+
+    def _take_source(self, source: Any, events: LabelsLike) -> None:
+        parts = [*source] if isinstance(source, list | tuple) else [source]
+        if parts and all(isinstance(part, ReplaySource) for part in parts):
+            raws = [part._raw for part in parts][: self._runs]
+            self._replay = plan_replay(raws, events, self._out, self._trials)
+            self._is_paced |= any(part._realtime for part in parts)
+            self._info = self._replay.raws[0].info
+            return
+        if not hasattr(source, "info") or not hasattr(source, "__iter__"):
+            raise TypeError(
+                f"Practice takes a source, not {type(source).__name__}. To practise on "
+                "recordings, give a ReplaySource or a list of them."
+            )
+        if events is not None:
+            raise ValueError("events names the cues of a replay. Leave it out.")
+        self._source, self._info = source, source.info
+
+    def _plan_visit(self, folder: Folder) -> Visit:
+        headset = Headset(self._info)
+        before = folder.visits[-1].get("channels", {}) if folder.visits else {}
+        if [*before] == headset.source_names and not self._replay:
+            headset.rename([[*before.values()][k] for k in headset.electrodes])
+        if self._replay:
+            plans, left_out = self._replay.plans, self._replay.left_out
+        else:
+            rng = np.random.default_rng(
+                None if self._seed is None else [self._seed, folder.visit]
+            )
+            sizes = self._runs or DEFAULT_RUNS, self._trials or DEFAULT_TRIALS
+            plans, left_out = draw_runs(rng, *sizes), []
+        start_control = None
+        if not self._headless and not self._replay:
+            # Made now, so that a missing extra shows before the visit and not after.
+            outlet = EpisodeOutlet(CommandDecoder(), markers=self._markers)
+
+            def start_control(decoder: CommandDecoder) -> Control:
+                return Control(decoder, headset.info, outlet, self._callback)
+
+        learner, is_replay = Learner(folder, headset, left_out), bool(self._replay)
+        return Visit(
+            folder,
+            headset,
+            learner,
+            plans,
+            is_replay=is_replay,
+            start_control=start_control,
+        )
+
+    def _feed(self, visit: Visit) -> Feed:
+        if self._replay:
+            return ReplayFeed(visit, self._replay.raws, self._is_paced)
+        if is_simulated := isinstance(self._source, SimulatedSource):
+            self._source._begin_visit(visit.folder.visit)
+        is_paced = is_simulated and self._is_paced
+        return LiveFeed(visit, self._source, is_paced, is_patient=not self._headless)
+
+    def _page(self, visit: Visit, feed: Feed, stack: ExitStack) -> PageView:
+        assert self._server_class
+        server = stack.enter_context(closing(self._server_class(self._port)))
+        view, self.url = PageView(visit, feed, server), server.url
+        stack.callback(setattr, self, "url", None)
+        print(f"Open {server.url} in a browser. Ctrl-C stops.", file=sys.stderr)
+        if self._open_browser:
+            # Some browsers do not return until they are closed.
+            Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        return view
+
+    def _hold(self, visit: Visit, feed: Feed, view: Headless | PageView) -> None:
+        try:
+            while visit.step != "done" and not self._stopping.is_set():
+                feed.advance()
+                view.attend()
+                if visit.step == "training":
+                    visit.train()
+            _finish(visit)
+        except OSError as error:
+            if error.errno is None or isinstance(error, ConnectionError):
+                raise
+            raise OSError(
+                f"Cannot write to {shown(self._out)}: {error.strerror}. What was "
+                "recorded is safe. Make room, and start again with the same folder."
+            ) from error
+
+    def _salvage(
+        self, visit: Visit, view: Headless | PageView, error: BaseException
+    ) -> None:
+        # The first error is the one to report.
+        with suppress(OSError, ValueError):
+            _finish(visit)
+        view.close(str(error) or "The visit was interrupted.")
+
+
+def _finish(visit: Visit) -> None:
+    visit.end()
+    if visit.folder.has_begun:
+        write_report(visit.folder, visit.decoder)
+
+
+def _import_server() -> Any:
+    try:
+        from ._server import Server
+    except ImportError as error:
+        raise ValueError(
+            'The page needs aiohttp. Install the "practice" extra, or run headless.'
+        ) from error
+    return Server

@@ -1,0 +1,60 @@
+"""The parts of an HTML report, in which users' text stays text."""
+
+import base64
+import io
+from collections.abc import Callable, Iterable, Sequence
+from html import escape
+from typing import Any
+
+import mne
+
+# MNE's tags are for filtering long reports, and would only clutter this one.
+_STYLE = ".badge, #filter-by-tags, nav .btn-group {display: none !important}"
+
+
+class Page:
+    """A report whose every panel says what to look for."""
+
+    def __init__(self, title: str) -> None:
+        self.report = mne.Report(title=title, image_format="png", verbose=False)
+        self.report.add_custom_css(_STYLE)
+
+    def text(self, title: str, caption: str, body: str = "") -> None:
+        """Add a panel of text, and some HTML below it."""
+        self.report.add_html(f"<p>{escape(caption)}</p>{body}", title, tags=())
+
+    def figure(self, title: str, caption: str, draw: Callable[[], Any]) -> None:
+        """Add a figure, or the reason why these data do not allow it."""
+        from matplotlib import pyplot as plt
+
+        open_before = {*plt.get_fignums()}
+        try:
+            with plt.ioff():
+                picture = io.BytesIO()
+                draw().savefig(picture, format="png", dpi=110)
+            code = base64.b64encode(picture.getvalue()).decode()
+            source = f'alt="{title}" src="data:image/png;base64,{code}"'
+            self.text(title, caption, f'<img class="img-fluid" {source}>')
+        except ValueError as error:
+            self.text(title, f"Not drawn. {error}")
+        finally:
+            for number in {*plt.get_fignums()} - open_before:
+                plt.close(number)
+
+
+def html_table(rows: Sequence[Sequence[str]]) -> str:
+    """Lay out rows, of which the first is the header."""
+
+    def line(tag: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(c)}</{tag}>" for c in cells) + "</tr>"
+
+    body = "".join(line("td", row) for row in rows[1:])
+    return (
+        f'<table class="table table-sm"><thead>{line("th", rows[0])}</thead>'
+        f"<tbody>{body}</tbody></table>"
+    )
+
+
+def bullets(items: Iterable[str]) -> str:
+    """Lay out a list."""
+    return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"

@@ -1,0 +1,105 @@
+"""BrainFlow's synthetic and playback boards, which need no hardware or network."""
+
+import sys
+from itertools import islice
+
+import numpy as np
+import pytest
+
+import mne_motorimagery as mi
+from mne_motorimagery.app._cli import main
+
+brainflow = pytest.importorskip("brainflow", reason="the brainflow extra is missing")
+pytestmark = pytest.mark.filterwarnings("ignore:lag of")
+
+
+def board_file(path, board, kept):
+    """Write some of a board's packets; each EEG channel holds its row plus the count."""
+    layout = brainflow.BoardShim.get_board_descr(brainflow.BoardIds[board])
+    packets = np.zeros((layout["num_rows"], len(kept)))
+    packets[0] = kept * (2 if "DAISY" in board else 1) % 256
+    packets[layout["eeg_channels"]] = np.c_[layout["eeg_channels"]] + 100 * kept
+    packets[layout["timestamp_channel"]] = 1.7e9 + kept / layout["sampling_rate"]
+    np.savetxt(path, packets.T, "%.6f", "\t")
+    return path
+
+
+def drain(source):
+    chunks = []
+    with source, pytest.raises(ConnectionError, match="no samples"):
+        for chunk in source:
+            chunks.append(chunk.data)
+    return np.hstack(chunks)
+
+
+@pytest.mark.parametrize("board", ["synthetic", "Synthetic_Board", -1, "-1"])
+def test_the_synthetic_board_under_each_spelling(board):
+    with mi.BrainFlowSource(board) as source:
+        x = np.hstack([chunk.data for chunk in islice(source, 10)])
+    assert source.info.ch_names[:4] == ["Fz", "C3", "Cz", "C4"]
+    assert source.info["sfreq"] == 250
+    assert 1e-5 < np.abs(x[1]).max() < 2e-4
+    assert "Simulated" in source.info["description"]
+
+
+@pytest.mark.parametrize(
+    ("board", "long_gap"), [("CYTON_BOARD", 300), ("CYTON_DAISY_BOARD", 140)]
+)
+def test_lost_packets_come_as_nan_in_their_places(tmp_path, board, long_gap):
+    lost = np.r_[20, 50:53, 90 : 90 + long_gap]
+    every = np.arange(long_gap + 120)
+    file = board_file(tmp_path / "b.csv", board, np.setdiff1d(every, lost))
+    options = {"file": file, "master_board": board.lower(), "timeout": 2.5}
+    source = mi.BrainFlowSource("playback_file", channels=["C3", "C4"], **options)
+    with pytest.warns(RuntimeWarning, match="gap of"):
+        x = drain(source)
+    expected = (np.c_[[1, 2]] + 100.0 * every) * 1e-6
+    expected[:, lost] = np.nan
+    np.testing.assert_allclose(x, expected)
+    assert source.info.ch_names == ["C3", "C4"]
+
+
+def test_a_board_with_no_names_or_counter_and_one_that_comes_back(tmp_path):
+    file = board_file(tmp_path / "b.csv", "GANGLION_BOARD", np.arange(10))
+    options = {"file": file, "master_board": 1, "timeout": 1}
+    with mi.BrainFlowSource("playback_file", **options) as source:
+        assert source.info.ch_names == ["EEG 1", "EEG 2", "EEG 3", "EEG 4"]
+        for _ in range(2):
+            n_samples = 0
+            with pytest.raises(ConnectionError):
+                for chunk in source:
+                    n_samples += np.isfinite(chunk.data[0]).sum()
+            assert n_samples == 10
+
+
+def test_the_stream_command_takes_a_board(tmp_path, capsys):
+    file = board_file(tmp_path / "b=1.csv", "CYTON_BOARD", np.arange(100))
+    options = ["--board-option", f"file={file}", "master_board=cyton", "--timeout", "1"]
+    assert main(["stream", "--board", "playback_file", *options]) == 1
+    assert "Stopped after 0.4 s" in capsys.readouterr().err
+
+
+def test_mistakes_are_named(tmp_path, monkeypatch):
+    for board, options, cause in (
+        ("cyten", {}, "no board 'cyten'.*cyton_daisy"),
+        ("playback_file", {}, "give master_board"),
+        ("synthetic", {"channels": {"x": "C3"}}, r"names \['x'\]"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            mi.BrainFlowSource(board, **options)
+    with pytest.raises(FileNotFoundError):
+        mi.BrainFlowSource("playback_file", file=tmp_path / "x", master_board="cyton")
+    monkeypatch.setitem(sys.modules, "brainflow", None)
+    with pytest.raises(ValueError, match='"brainflow" extra'):
+        mi.BrainFlowSource("synthetic")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("default")
+def test_practice_on_the_synthetic_board(tmp_path):
+    options = ["--runs", "1", "--trials", "2", "--headless", "--out", str(tmp_path)]
+    assert main(["practice", "--board", "synthetic", *options]) == 0
+    (path,) = tmp_path.rglob("sub-simulated*.vhdr")
+    assert {"left": 1, "right": 1}.items() <= mi.read_recording(
+        path
+    ).annotations.count().items()

@@ -1,0 +1,224 @@
+"""The page in a real browser, and its server."""
+
+import asyncio
+import socket
+from types import SimpleNamespace
+from urllib.parse import urlsplit
+
+import mne
+import numpy as np
+import pytest
+from browser import chromium, find_chromium, running, screenshot
+
+import mne_motorimagery as mi
+from mne_motorimagery.practice._feeds import Feed
+
+aiohttp = pytest.importorskip("aiohttp", reason="the practice extra is not installed")
+
+HOSTILE = "<img src=x onerror=alert(1)>"
+HIDE = """hidden => {
+    Object.defineProperty(document, "hidden", {value: hidden, configurable: true});
+    document.dispatchEvent(new Event("visibilitychange"));
+}"""
+
+
+@pytest.fixture
+def page():
+    pytest.importorskip("playwright", reason="Playwright is not installed")
+    if not find_chromium():
+        pytest.skip("there is no Chromium on the PATH")
+    with chromium() as browser:
+        page, faults = browser.new_page(viewport={"width": 1366, "height": 700}), []
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        page.on("console", lambda m: "Security Policy" in m.text and faults.append(m))
+        page.on("request", lambda r: "//127.0.0.1:" in r.url or faults.append(r.url))
+        yield page
+    assert not faults
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The simulated person's time runs this many times faster than ours."""
+    clock, wait = SimpleNamespace(speed=4), Feed._wait
+    monkeypatch.setattr(Feed, "_wait", lambda self, s: wait(self, s / clock.speed))
+    return clock
+
+
+def see(page, selector):
+    page.locator(selector).wait_for(timeout=90_000)
+
+
+def until(page, expression):
+    page.wait_for_function(f"() => {expression}", timeout=90_000)
+
+
+def fits(page):
+    return page.locator("section:visible").evaluate(
+        "s => s.scrollHeight <= s.clientHeight && s.scrollWidth <= s.clientWidth"
+    )
+
+
+def look(page, name):
+    """Check that a step needs no scrolling on a projector, a large screen or a laptop."""
+    for width, height in ((1024, 768), (1920, 1080), (1366, 700)):
+        page.set_viewport_size({"width": width, "height": height})
+        assert fits(page), (name, width)
+    screenshot(page, name)
+
+
+def test_a_whole_visit_by_keyboard(page, clock, tmp_path):
+    records, out = [], tmp_path / "<b>me"
+    person = mi.SimulatedSource(0.8, random_state=0)
+    options = {"seed": 0, "open_browser": False, "callback": records.append}
+    practice = mi.Practice(person, out, runs=2, trials=8, **options)
+    with running(practice) as result:
+        page.goto(practice.url)
+        see(page, "#confirm:enabled")
+        assert page.inner_text("#who") == "<b>me, visit 1"
+        assert page.inner_text("#badge") == "Simulated"
+        assert page.locator("#dots .good").count() == 19
+        page.wait_for_timeout(800)
+        assert page.locator("canvas").first.evaluate(
+            "c => c.getContext('2d').getImageData(0, 0, c.width, c.height)"
+            ".data.some(Boolean)"
+        )
+        look(page, "signal")
+        page.keyboard.press("Space")
+        see(page, "#rest")
+        look(page, "rest")
+        clock.speed = 40
+        see(page, "#instruction")
+        assert "clear mu rhythm" in page.inner_text("#peak-advice")
+        look(page, "instruction")
+        clock.speed = 2
+        page.keyboard.press("Space")
+        see(page, "#cross")
+        screenshot(page, "cross")
+        until(
+            page, "[...document.querySelectorAll('g')].some(g => g.dataset.closure > 0)"
+        )
+        screenshot(page, "cue")
+
+        for interrupt in ("hide", "reload"):
+            page.locator("#arrow").wait_for(state="hidden")
+            clock.speed = 1
+            see(page, "#arrow")
+            page.wait_for_timeout(300)
+            if interrupt == "hide":
+                page.evaluate(HIDE, True)
+                see(page, "#reason:has-text('The page was hidden')")
+                look(page, "paused")
+                page.evaluate(HIDE, False)
+            else:
+                page.reload()
+            see(page, "#note:has-text('That trial does not count')")
+            clock.speed = 3
+        page.keyboard.press("Escape")
+        see(page, "#resume")
+        clock.speed = 10
+        page.keyboard.press("Space")
+
+        see(page, "#break")
+        assert page.inner_text("#score").endswith("of 6 correct")
+        assert "Guessing gets half" in page.inner_text("#verdict")
+        look(page, "break")
+        page.keyboard.press("Enter")
+        see(page, "#run-title:has-text('Run 2')")
+        page.keyboard.press("Space")
+        see(page, "#control")
+        until(page, "/Stars: [1-9]/.test(document.getElementById('stars').textContent)")
+        look(page, "control")
+        page.keyboard.press("Space")
+        see(page, "#done")
+        assert "<b>me" in page.inner_text("#words")
+        look(page, "done")
+        trials = result.result(60)
+    reasons = trials["bad"].dropna().tolist()
+    assert reasons[0] == "the page was hidden"
+    assert reasons[1:] in (["the page was closed"], ["the page was hidden"])
+    assert (trials["predicted"] == trials["cue"]).sum() >= 12
+    assert [record["event"] for record in records[:2]] == ["start", "end"]
+
+    files = sorted(out.rglob("*.vhdr"))
+    sources = [mi.ReplaySource(mi.read_recording(path)) for path in files]
+    again = mi.Practice(sources, tmp_path / "again", headless=True).run()
+    np.testing.assert_allclose(again["probability"], trials["probability"], atol=1e-6)
+
+
+class BadlyNamed(mi.SimulatedSource):
+    """Eight channels with no sites, of which one is flat and one is loose."""
+
+    def __init__(self):
+        super().__init__(random_state=0)
+        self.rows = [self.info.ch_names.index(n) for n in ("C3", "C4", "Cz", "Pz")] * 2
+        names = [HOSTILE, *(f"ch{k}" for k in range(2, 9))]
+        self.info = mne.create_info(names, 250, "eeg")
+
+    def __iter__(self):
+        gains = np.c_[[1, 1, 1, 1, 1, 1, 0, 30]]
+        return (mi.Chunk(gains * c.data[self.rows]) for c in super().__iter__())
+
+
+def test_electrodes_are_named_on_the_page_and_remembered(page, clock, tmp_path):
+    for visit in range(2):
+        practice = mi.Practice(BadlyNamed(), tmp_path, open_browser=False)
+        with running(practice):
+            page.goto(practice.url)
+            see(page, "#electrodes .flat")
+            names = page.locator("#electrodes input")
+            if not visit:
+                assert names.first.input_value() == HOSTILE
+                assert f"The good ones are: {HOSTILE}" in page.inner_text("#advice")
+                assert page.is_disabled("#confirm")
+                look(page, "faults")
+                for k, name in ((0, "c3"), (1, "C3")):
+                    names.nth(k).fill(name)
+                    page.keyboard.press("Enter")
+                see(page, "#advice:has-text('Two electrodes are called C3')")
+                names.nth(1).fill("C4")
+                page.keyboard.press("Enter")
+            see(page, "#confirm:enabled")
+            assert page.locator("#dots text").all_text_contents() == ["C3", "C4"]
+            assert "ch8: very noisy" in page.inner_text("#advice")
+            page.keyboard.press("Space")
+            see(page, "#rest")
+        see(page, "#done")
+
+
+def test_the_server_answers_only_its_own_page(tmp_path):
+    practice = mi.Practice(mi.SimulatedSource(), tmp_path, open_browser=False)
+
+    async def ask(url):
+        root, port = url[: url.index("/", 8)], urlsplit(url).port
+        async with aiohttp.ClientSession() as session:
+            for address, headers, status in (
+                (url, {}, 200),
+                (f"{url}main.js", {"Host": f"localhost:{port}"}, 200),
+                (f"{root}/", {}, 404),
+                (f"{root}/wr\u00f6ng/", {}, 403),
+                (url, {"Host": f"example.invalid:{port}"}, 403),
+                (url, {"Origin": "http://example.invalid"}, 403),
+                (f"{url}..%2f_server.py", {}, 404),
+            ):
+                async with session.get(address, headers=headers) as response:
+                    assert response.status == status, (address, headers)
+            with pytest.raises(aiohttp.WSServerHandshakeError):
+                await session.ws_connect(f"{url}socket", origin="null")
+            async with session.ws_connect(f"{url}socket", origin=root) as talk:
+                for junk in ("{", "[]", "3", '{"type": "names", "names": [1]}'):
+                    await talk.send_str(junk)
+                while not (await talk.receive_json()).get("state", {}).get("is_ready"):
+                    pass
+
+    with running(practice):
+        assert urlsplit(practice.url).hostname == "127.0.0.1"
+        asyncio.run(ask(practice.url))
+    assert practice.url is None
+
+
+def test_a_port_that_is_taken_is_named(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with pytest.raises(OSError, match=f"port {port}"):
+            mi.Practice(mi.SimulatedSource(), tmp_path, port=port).run()
