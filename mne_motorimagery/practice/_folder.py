@@ -105,7 +105,7 @@ class Folder:
         if not self.table.exists():
             return pd.DataFrame(columns=[*COLUMNS]).astype(COLUMNS)
         try:
-            table = pd.read_csv(self.table, dtype=COLUMNS, float_precision="round_trip")
+            table = pd.read_csv(self.table, dtype=COLUMNS)
             if [*table] != [*COLUMNS]:
                 raise ValueError("its columns have changed")
         except ValueError as error:

@@ -371,7 +371,8 @@ def test_odd_names_rates_and_gaps_survive_the_recorder(tmp_path):
     stored = np.hstack([recorder.write(part) for part in np.split(x, 3, axis=1)])
     recorder.mark("left", 700, 400)
     recorder.close()
-    raw = mi.read_recording(f"{stem}_eeg.vhdr")
+    with pytest.warns(RuntimeWarning, match="not standard electrodes"):
+        raw = mi.read_recording(f"{stem}_eeg.vhdr")
     assert (raw.ch_names, raw.get_channel_types()) == (names, info.get_channel_types())
     assert raw.info["sfreq"] == pytest.approx(1000 / 3, rel=1e-7)
     assert raw.annotations.onset[-1] * raw.info["sfreq"] == pytest.approx(700)
