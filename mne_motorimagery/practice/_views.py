@@ -61,6 +61,9 @@ class PageView:
         visit = self._visit
         for message in self._server.messages():
             self._act(message)
+        if visit.step == "done":
+            # `close` shows that step, once the report is written.
+            return
         if visit.hand_to_show is None:
             self._due_since = None
         elif self._due_since is None:

@@ -67,6 +67,7 @@ def look(page, name):
     screenshot(page, name)
 
 
+@pytest.mark.slow
 def test_a_whole_visit_by_keyboard(page, clock, tmp_path):
     records, out = [], tmp_path / "<b>me"
     person = mi.SimulatedSource(0.8, random_state=0)
