@@ -113,9 +113,9 @@ class BrainFlowSource(Amplifier):
 
     def _find(self, board: str | int) -> Any:
         boards = [own for own in self._api.BoardIds if own.name != "NO_BOARD"]
-        wanted = str(int(board)) if isinstance(board, int) else _short(str(board))
+        text = str(int(board)) if isinstance(board, int) else str(board).strip()
         for own in boards:
-            if wanted in (_short(own.name), str(own.value)):
+            if _short(text) == _short(own.name) or text == str(own.value):
                 return own
         names = ", ".join(sorted(_short(own.name) for own in boards))
         raise ValueError(f"BrainFlow has no board {board!r}. Its boards are {names}.")
