@@ -1,6 +1,6 @@
 """Every pipeline on identical folds of the standard protocol's three tasks.
 
-python benchmarks/accuracy.py [--subjects 1 2 3] [--scheduler tcp://HOST:8786]
+python benchmarks/accuracy.py [--subjects 1 2] [--strangers 13 14] [--scheduler URL]
 
 People run in parallel through joblib; with --scheduler, on that Dask cluster, whose
 workers need the package and the recordings.
@@ -111,7 +111,8 @@ def report(table: pd.DataFrame) -> None:
 def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--subjects", type=int, nargs="+", default=range(1, 13))
+    parser.add_argument("--subjects", type=int, nargs="*", default=range(1, 13))
+    parser.add_argument("--strangers", type=int, nargs="*", default=range(13, 24))
     parser.add_argument("--scheduler", help="address of a Dask scheduler")
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
@@ -121,11 +122,20 @@ def main() -> None:
 
             stack.enter_context(Client(args.scheduler))
             stack.enter_context(parallel_config(backend="dask"))
-        parts = [run(args.subjects, "19 channels", t, None, args.n_jobs) for t in TASKS]
-        for cap in ("without Fp1, Fp2, F7, F8", "64 channels"):
-            for task in [*TASKS][:2]:
-                parts.append(run(args.subjects, cap, task, [PEER, OURS], args.n_jobs))
-    report(pd.concat(parts))
+        if people := args.subjects:
+            parts = [run(people, "19 channels", t, None, args.n_jobs) for t in TASKS]
+            for cap in ("without Fp1, Fp2, F7, F8", "64 channels"):
+                for task in [*TASKS][:2]:
+                    parts.append(run(people, cap, task, [PEER, OURS], args.n_jobs))
+            report(pd.concat(parts))
+        if people := args.strangers:
+            print("\nStrangers, who have imagined runs only")
+            tasks = [*TASKS][:2]
+            report(
+                pd.concat(
+                    run(people, "19 channels", t, None, args.n_jobs) for t in tasks
+                )
+            )
 
 
 if __name__ == "__main__":

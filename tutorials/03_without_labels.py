@@ -78,12 +78,12 @@ plt.show()
 # afterwards learns from it.
 
 trials = mne.concatenate_epochs(
-    [cut(path) for path in files(9, [4, 8, 12])]
+    [cut(path) for path in files(4, [4, 8, 12])]
 )
 cues = np.where(
     trials.events[:, 2] == trials.event_id["T1"], "left", "right"
 )
-others = mi.read_population().without("S009")
+others = mi.read_population().without("S004")
 frozen = mi.PretrainedClassifier(population=others).fit(
     trials[:15], cues[:15]
 )
@@ -101,8 +101,9 @@ for k in later:
     adapting.partial_fit(trials[k], [cues[k]])
 
 # %%
-# We chose the person who gains the most. Over many people, adapting
+# This person gains two trials in thirty. On average, adapting
 # :ref:`gains only a little <results-adapting>` in so short a session.
+# Its larger benefit is that it can start with no labelled run at all.
 
 figure, axes = plt.subplots(
     2, figsize=(7, 4.4), sharex=True, layout="constrained"
@@ -145,9 +146,9 @@ study = mi.evaluate(
 scores = study.scores.pivot_table("roc_auc", "subject", "method")
 
 # %%
-# Without labels, five people score near 0.9 or higher, and three score
-# below chance. Labels help most of them, but not all. In a new person,
-# nothing but labels can show which kind they are.
+# Without labels, five people score above 0.85, and two score below
+# chance. Thirty labels change little for most of them. But in a new
+# person, nothing but labels can show which kind they are.
 
 figure, ax = plt.subplots(figsize=(7, 3.2), layout="constrained")
 ax.plot(scores["no labels"], "o", label="no labels")

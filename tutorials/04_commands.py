@@ -51,9 +51,9 @@ with tempfile.TemporaryDirectory() as folder:
 # a probability, and a hand that stays above the threshold for half a
 # second gives one command.
 #
-# The figure shows the first minute, with its seven tasks shaded. Five of
-# them get the correct command, and two get none. The short command at 9 s
-# comes after its task has ended, so it is a false alarm.
+# The figure shows the first minute, with its seven tasks shaded. Six of
+# them get the correct command, and one gets none. The commands at 9 s and
+# 35 s come after their tasks have ended, so they are false alarms.
 
 new = raws[2]
 mi.plot_detection(decoder, new, labels=labels)

@@ -68,10 +68,10 @@ study.plot()
 
 # %%
 # So methods are compared within each person. Only a :term:`corrected p`
-# below 0.05 is a difference to rely on. ``difference`` is the lead of the
-# pretrained classifier, and ``low`` and ``high`` are its 95% limits,
-# which are not corrected for the number of pairs. After that correction,
-# none of its leads is certain.
+# below 0.05 is a difference to rely on. ``difference`` is the pretrained
+# classifier's score minus the other's, and ``low`` and ``high`` are its
+# 95% limits, which are not corrected for the number of pairs. After that
+# correction, none of the differences is certain.
 
 pairs = study.compare().query("method_a == 'pretrained'")
 columns = ["method_b", "difference", "low", "high", "p_corrected"]

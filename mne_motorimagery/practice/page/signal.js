@@ -16,6 +16,7 @@ const TRACE_MICROVOLTS = 60;
 const EAR_RADIUS = 92;
 
 let traces = [];
+let frame;
 
 function makeRows(count, rename) {
   const rows = Array.from({ length: count }, (_, k) => {
@@ -65,19 +66,34 @@ export function drawSignal({ electrodes, advice, problem, headset, is_ready }, r
   byId("confirm").disabled = !is_ready;
 }
 
+// Samples come faster than a slow computer draws, so a frame draws all that have come.
 export function addTraces({ rate, samples }) {
   const length = Math.round(TRACE_SECONDS * rate);
   traces = samples.map((row, k) => (traces[k] ?? []).concat(row).slice(-length));
-  byId("electrodes").querySelectorAll("canvas").forEach((canvas, k) => {
-    const width = (canvas.width = canvas.clientWidth * devicePixelRatio);
-    const height = (canvas.height = canvas.clientHeight * devicePixelRatio);
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(() => drawTraces(length));
+}
+
+function drawTraces(length) {
+  // Everything is measured before anything is drawn, or each row would cost a layout.
+  const view = byId("electrodes").getBoundingClientRect();
+  const rows = [...byId("electrodes").querySelectorAll("canvas")]
+    .map((canvas, k) => ({ canvas, trace: traces[k], box: canvas.getBoundingClientRect() }))
+    .filter(({ box }) => box.bottom > view.top && box.top < view.bottom)
+    .map((row) => ({ ...row, colour: getComputedStyle(row.canvas).color }));
+  for (const { canvas, trace, box, colour } of rows) {
+    const [width, height] = [box.width, box.height].map((size) => Math.round(size * devicePixelRatio));
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     const pen = canvas.getContext("2d");
-    pen.strokeStyle = getComputedStyle(canvas).color;
-    pen.lineWidth = Math.max(1, height / 36);
-    traces[k].forEach((value, at) => {
+    pen.clearRect(0, 0, width, height);
+    pen.beginPath();
+    pen.strokeStyle = colour;
+    // Thicker lines cost several times as much where there is no graphics card.
+    pen.lineWidth = Math.max(1, Math.floor(height / 36));
+    trace.forEach((value, at) => {
       const level = Math.max(-1, Math.min(value / TRACE_MICROVOLTS, 1));
-      pen.lineTo(((length - traces[k].length + at) / length) * width, (1 - 0.95 * level) * height / 2);
+      pen.lineTo(((length - trace.length + at) / length) * width, (1 - 0.95 * level) * height / 2);
     });
     pen.stroke();
-  });
+  }
 }
