@@ -9,6 +9,7 @@ from pathlib import Path
 import mne
 import mne_bids
 import numpy as np
+import pandas as pd
 import pytest
 
 import mne_motorimagery as mi
@@ -23,6 +24,7 @@ LENT = {
     "OpenBCI-RAW.txt": "formats/openbci_v6.txt",
     "openvibe.csv": "formats/openvibe.csv",
 }
+HEADSETS = {"MyAmplifier", "cyton"}
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("default")]
 
@@ -47,8 +49,9 @@ def follow(page):
         elif language == "sh":
             for line in re.split(r"\n|&&", code.replace("\\\n", "")):
                 words = shlex.split(line)
-                if words[:1] == ["mne-motorimagery"] and "MyAmplifier" not in words:
-                    assert main(words[1:]) == 0, line
+                if words[:1] == ["mne-motorimagery"] and not HEADSETS & {*words}:
+                    no_page = ["--headless"] * (words[1] == "practice")
+                    assert main([*words[1:], *no_page]) == 0, line
     return variables
 
 
@@ -112,6 +115,16 @@ def test_loading_commands_keeps_the_cues_where_they_were(raw, date, out):
     np.testing.assert_allclose(
         notes.onset[is_command] - raw.first_time, raw.times[1:][begins], atol=1e-3
     )
+
+
+def test_practice():
+    follow("docs/howto.rst")
+    assert len(follow("docs/practice.rst")["trials"]) == 20
+    live, again, real = (
+        pd.read_csv(f"{name}/trials.csv") for name in ("simulated", "again", "replayed")
+    )
+    np.testing.assert_allclose(again["probability"], live["probability"], atol=1e-6)
+    assert (real["predicted"] == real["cue"]).mean() > 0.8
 
 
 def test_a_group_study():

@@ -96,9 +96,8 @@ def test_a_whole_visit_by_keyboard(page, clock, tmp_path):
         page.keyboard.press("Space")
         see(page, "#cross")
         screenshot(page, "cross")
-        until(
-            page, "[...document.querySelectorAll('g')].some(g => g.dataset.closure > 0)"
-        )
+        hands = "[...document.querySelectorAll('g')]"
+        until(page, f"{hands}.some(hand => hand.dataset.closure > 0.3)")
         screenshot(page, "cue")
 
         for interrupt in ("hide", "reload"):
