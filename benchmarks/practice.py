@@ -32,6 +32,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from browser import chromium, running
 
 SFREQ, PACKET, TRIAL_SECONDS = 1000, 20, 8.75
+BETWEEN_TRIALS = 4.0
 NAMES = mne.channels.make_standard_montage("biosemi64").ch_names
 # Note the frame in which each pulse, and each closure of a hand, is first drawn.
 WATCH = """
@@ -57,16 +58,18 @@ class Noise:
 
     def __init__(self, seconds: int, is_paced: bool) -> None:
         self.info, self._is_paced = mne.create_info(NAMES, SFREQ, "eeg"), is_paced
-        rng = np.random.default_rng(0)
-        self.data = 1e-5 * rng.standard_normal((64, seconds * SFREQ), np.float32)
+        self._rng, self._shape = np.random.default_rng(0), (64, seconds * SFREQ)
         self.pulses: list[float] = []
         self.memory: list[float] = []
         self.wants_pulse, self.n_samples = False, 0
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        self.began = time.time()
         for first in count(0, PACKET):
-            start, self.n_samples = first % self.data.shape[1], first + PACKET
+            start, self.n_samples = first % self._shape[1], first + PACKET
+            if not start:
+                self.data = 1e-5 * self._rng.standard_normal(self._shape, np.float32)
+            if not first:
+                self.began = time.time()
             packet = self.data[:, start : start + PACKET].astype(float)
             if self.wants_pulse:
                 self.wants_pulse, packet[0] = False, 0.1
@@ -151,7 +154,7 @@ def timing(out: Path, n_trials: int) -> pd.DataFrame:
     waits = [
         min(t for t, p in seen["closures"] if p == new and t > now) - then
         for (then, old), (now, new) in pairwise(updates)
-        if new != old
+        if new != old and now - then < BETWEEN_TRIALS
     ]
     seconds = {
         "frame minus the cue's event": cue_frames(frames) - cues,
@@ -168,13 +171,17 @@ def timing(out: Path, n_trials: int) -> pd.DataFrame:
 
 def endurance(out: Path, minutes: float) -> None:
     """Hold a long visit as fast as it goes, and print its time and memory."""
-    source, n_runs = Noise(61, False), round(60 * minutes / (20 * TRIAL_SECONDS))
-    mi.Practice(source, out, runs=n_runs, trials=20, seed=0, headless=True).run()
+    source, n_runs = Noise(10, False), round(60 * minutes / (20 * TRIAL_SECONDS))
+    practice = mi.Practice(source, out, runs=n_runs, trials=20, seed=0, headless=True)
+    print(f"{practice.run()['predicted'].count()} trials were answered and learnt.")
     n_minutes, memory = len(source.memory) - 1, pd.Series(source.memory)
     share = (source.ended - source.began) / (60 * n_minutes)
     print(f"{n_minutes} minutes took {share:.1%} of their true time.")
     print(f"Memory in MB, by the minute:\n{memory[::5].round().to_string()}")
-    print(f"The decoder and the report then took {time.time() - source.ended:.0f} s.")
+    seconds, decoder = time.time() - source.ended, mi.read_decoder(out / "decoder.npz")
+    print(
+        f"The report and a decoder of {len(decoder.ch_names_)} channels: {seconds:.0f} s"
+    )
 
 
 def main() -> None:
