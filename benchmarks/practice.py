@@ -179,9 +179,7 @@ def endurance(out: Path, minutes: float) -> None:
     print(f"{n_minutes} minutes took {share:.1%} of their true time.")
     print(f"Memory in MB, by the minute:\n{memory[::5].round().to_string()}")
     seconds, decoder = time.time() - source.ended, mi.read_decoder(out / "decoder.npz")
-    print(
-        f"The report and a decoder of {len(decoder.ch_names_)} channels: {seconds:.0f} s"
-    )
+    print(f"Report, and decoder of {len(decoder.ch_names_)} channels: {seconds:.0f} s")
 
 
 def main() -> None:

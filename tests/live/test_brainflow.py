@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:lag of")
 
 
 def board_file(path, board, kept):
-    """Write some of a board's packets; each EEG channel holds its row plus the count."""
+    """Write some packets, in which a channel holds its row plus the count."""
     layout = brainflow.BoardShim.get_board_descr(brainflow.BoardIds[board])
     packets = np.zeros((layout["num_rows"], len(kept)))
     packets[0] = kept * (2 if "DAISY" in board else 1) % 256

@@ -60,7 +60,7 @@ def fits(page):
 
 
 def look(page, name):
-    """Check that a step needs no scrolling on a projector, a large screen or a laptop."""
+    """Check that a step fits a projector, a large screen and a laptop."""
     for width, height in ((1024, 768), (1920, 1080), (1366, 700)):
         page.set_viewport_size({"width": width, "height": height})
         assert fits(page), (name, width)
