@@ -27,11 +27,16 @@ class Cue(NamedTuple):
 class Timeline:
     """A recording's labelled events and its usable spans, in samples.
 
-    An event with no duration lasts ``task_duration`` seconds, or until the next.
+    An event with no duration lasts ``task_duration`` seconds, or until the next. One
+    that is sent again within its task, or within ``trial_duration``, counts once.
     """
 
     def __init__(
-        self, raw: BaseRaw, labels: Labels, task_duration: float | None = None
+        self,
+        raw: BaseRaw,
+        labels: Labels,
+        task_duration: float | None = None,
+        trial_duration: float = 0.0,
     ) -> None:
         self.sfreq, self.n_times = raw.info["sfreq"], int(raw.n_times)
         self.usable: list[Span] = continuous_spans(raw, omit_bad=True)
@@ -48,14 +53,24 @@ class Timeline:
         ]
         least = HELD_SECONDS * self.sfreq
         self.has_durations = all(cue.stop - cue.start >= least for cue in self.cues)
+        seconds = 0.0
         if task_duration is not None:
             seconds = check_number("task_duration", task_duration, open=True)
+        own = np.array([cue.stop - cue.start for cue in self.cues])
+        lengths = np.where(own < least, seconds * self.sfreq, own)
+        onsets = np.array([cue.start for cue in self.cues])
+        names = np.array([str(cue.label) for cue in self.cues])
+        reach = np.maximum(lengths, trial_duration * self.sfreq)
+        repeats = are_repeats(onsets, names, reach)
+        self.n_repeats = int(repeats.sum())
+        if seconds:
             starts = np.array([cue.start for cue in self.cues])
             for k, cue in enumerate(self.cues):
                 if cue.stop - cue.start < least:
                     following = starts[starts > cue.start].min(initial=self.n_times)
                     stop = min(cue.start + round(seconds * self.sfreq), int(following))
                     self.cues[k] = cue._replace(stop=stop)
+        self.cues = _merged(self.cues, repeats, own >= least, lengths)
 
     @property
     def tasks(self) -> list[Cue]:
@@ -69,3 +84,33 @@ class Timeline:
         for start, stop, _, code in sorted(self.cues, key=lambda cue: cue.code):
             truth[start:stop] = code
         return truth
+
+
+def are_repeats(onsets: Array, labels: Array, length: Array | float) -> Array:
+    """Tell which events in time order only repeat the one before, within its length.
+
+    Trials that overlap a little, at the pace at which the classes change, are separate.
+    """
+    gaps, is_alike = np.diff(onsets), labels[1:] == labels[:-1]
+    length = np.broadcast_to(length, onsets.shape)[:-1]
+    pace = np.median(gaps[~is_alike]) if not is_alike.all() else 0.0
+    is_early = (gaps <= length / 2) | (gaps < 0.75 * pace)
+    return np.r_[np.zeros(len(onsets[:1]), bool), is_alike & (gaps < length) & is_early]
+
+
+def _merged(
+    cues: list[Cue], repeats: Array, are_held: Array, lengths: Array
+) -> list[Cue]:
+    """Let each repeat lengthen its task, as far as it shows that the task went on."""
+    out: list[Cue] = []
+    for cue, repeats_last, is_held, length in zip(
+        cues, repeats, are_held, lengths, strict=True
+    ):
+        if not repeats_last:
+            out.append(cue)
+            continue
+        stop = cue.stop
+        if not is_held:
+            stop = min(stop, max(cue.start, out[-1].start + round(length)))
+        out[-1] = out[-1]._replace(stop=max(out[-1].stop, stop))
+    return out

@@ -110,8 +110,8 @@ def _add_study_options(sub: Any) -> None:
     _path(sub, "--csv", "also write each fold's scores to this file")
     _several(sub, "--methods", _METHODS, "NAME")
     text = "how to remove eye artifacts where there is EOG"
-    kinds = ["adaptive", "published", "none"]
-    _add(sub, "--eog", text, choices=kinds, default="adaptive")
+    kinds = ["auto", "adaptive", "published", "none"]
+    _add(sub, "--eog", text, choices=kinds, default="auto")
 
 
 def _add_training_options(sub: Any) -> None:

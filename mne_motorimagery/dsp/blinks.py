@@ -23,8 +23,8 @@ def band_pass(x: Array, sfreq: float) -> Array:
     return sosfiltfilt(sos, x, padlen=min(x.shape[-1] - 1, round(sfreq)))
 
 
-def find_blinks(parts: list[Array], sfreq: float) -> tuple[list[Array], int]:
-    """Return which samples of each part lie in a blink, and the number of blinks.
+def find_blinks(parts: list[Array], sfreq: float) -> list[Array]:
+    """Return which samples of each part are the peak of a blink.
 
     A part has two band-passed channels: the mean at the front, and that of the rest.
     """
@@ -44,14 +44,28 @@ def find_blinks(parts: list[Array], sfreq: float) -> tuple[list[Array], int]:
     masks = [np.zeros(x[:, 0].shape, bool) for x in parts]
     for index, trial, peak, _ in found:
         masks[index][trial, peak] = True
-    return [maximum_filter1d(mask, 2 * half + 1) for mask in masks], len(found)
+    return masks
 
 
-def spatial_filter(inside: Array, outside: Array) -> Array:
-    """Return the weights with the most variance in blinks over variance elsewhere."""
+def during_blinks(peaks: Array, sfreq: float) -> Array:
+    """Widen a mask of peaks to the whole blinks."""
+    return maximum_filter1d(peaks, 2 * round(_HALF_BLINK * sfreq) + 1)
+
+
+def spatial_filter(inside: Array, outside: Array, target: Array) -> Array:
+    """Return the weights that estimate the blink in a ``target`` mixture of channels.
+
+    This is the multichannel Wiener filter of Somers et al. (2018), given the
+    covariances in blinks and elsewhere. Unlike one component, it also catches the
+    turn of the eye that follows the lid.
+    """
     # The ridge copes with an average reference and with flat channels.
-    ridge = _RIDGE * np.trace(outside) / len(outside) * np.eye(len(outside))
-    return eigh(inside, outside + ridge)[1][:, -1]
+    outside = outside + _RIDGE * np.trace(outside) / len(outside) * np.eye(len(outside))
+    ratios, vectors = eigh(inside, outside)
+    gains = 1 - 1 / np.maximum(ratios, 1)
+    # Even where other artifacts outweigh the blinks, their best direction stays.
+    gains[-1] = max(gains[-1], _RIDGE)
+    return vectors @ (gains * (vectors.T @ outside @ target))
 
 
 def low_pass(sfreq: float) -> Array:

@@ -1,11 +1,12 @@
 """Event-related desynchronisation and synchronisation."""
 
+from math import ceil
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
-from .._inputs.params import Bands, check_bands, check_count
+from .._inputs.params import Bands, check_bands, check_count, warn
 from .._inputs.picks import Picks, resolve_picks
 from .._inputs.signals import Signals
 from ..dsp import morlet
@@ -13,6 +14,7 @@ from ..dsp._common import Array, Band
 from ._band_power import spans_for_wavelet
 
 Baseline = tuple[float | None, float | None]
+_EDGE_CYCLES = 2
 _BANDS = {"mu": (8.0, 13.0), "beta": (14.0, 30.0)}
 
 
@@ -62,13 +64,32 @@ class BandCourses(NamedTuple):
                 f"{times[0]:g} to {times[-1]:g} s. Cut them from before the cue, as "
                 "with tmin=-2."
             )
-        return cls(signals, checked, times, inside, decim)
+        courses = cls(signals, checked, times, inside, decim)
+        for name, (low, _) in checked.items():
+            edge = courses.edge(low)
+            if not inside[edge : len(times) - edge].any():
+                warn(
+                    f"The baseline is too short for the band {name!r}: it lies within "
+                    f"{_EDGE_CYCLES / low:.2g} s of the trials' edge, where power "
+                    "cannot be measured. Cut the trials from earlier, as with tmin=-2."
+                )
+        return courses
+
+    def edge(self, low: float) -> int:
+        """Count the times at each end that the wavelet of a frequency overhangs."""
+        count = ceil(_EDGE_CYCLES / low * (self.signals.sfreq or 0) / self.decim)
+        return min(count, (len(self.times) - 1) // 2)
 
     def power(self, channel: int) -> Array:
         """Return one channel's power as trials x bands x times."""
         rows, sfreq = self.signals.read([channel])[:, 0], self.signals.sfreq or 0
         bands = self.bands.values()
         courses = [morlet.band_course(rows, sfreq, b, 2, self.decim) for b in bands]
+        # The mirrored signal beyond the ends would show as a change in power.
+        for course, (low, _) in zip(courses, bands, strict=True):
+            edge = self.edge(low)
+            course[:, :edge] = course[:, [edge]]
+            course[:, -edge - 1 :] = course[:, [-edge - 1]]
         return np.stack(courses, 1)
 
     def percent(self, mean_power: Array) -> Array:
@@ -92,7 +113,8 @@ def compute_erds(
     A drop is event-related desynchronisation (ERD), and a rise is synchronisation
     (ERS), after Pfurtscheller and Lopes da Silva (1999). Morlet power is averaged over
     the trials first and divided by the baseline afterwards, which avoids an upward
-    bias.
+    bias. Power cannot be measured within two cycles of a band's lowest frequency from
+    either end of the trials, so the curve holds its nearest true value there.
 
     Parameters
     ----------

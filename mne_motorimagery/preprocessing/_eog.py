@@ -1,5 +1,7 @@
 """Eye-artifact removal."""
 
+import warnings
+from copy import copy as shallow_copy
 from math import inf
 from typing import Any, TypeVar
 
@@ -21,6 +23,7 @@ from ..dsp import adaptive_eog, blinks
 from ..dsp._common import Array
 from ._eog_adaptive import Cells, adaptive_cleaner, cell_length, cell_products
 from ._eog_blinks import blink_cleaner, learn_blinks, source_channels
+from ._eog_check import LITTLE, measure_blink, tell
 from ._eog_pieces import Piece, cut_pieces
 from ._eog_published import published_cleaner
 from ._eog_references import Reference, find_references
@@ -36,7 +39,9 @@ class EOGGramSchmidt(Transformer):
 
     In each window the projection on the vertical EOG is removed, then that on the
     horizontal EOG (patent RU 2560388). High-pass the EEG *and* the EOG first.
-    ``method="adaptive"`` removes far less brain signal; see :ref:`eye-artifacts`.
+    ``method="auto"`` removes more of a blink and far less brain signal; see
+    :ref:`eye-artifacts`. For a Raw, and in :meth:`apply`, it logs how much of a blink
+    is left, and warns if that is more than 30%.
 
     Importing the package also adds ``apply_eog_gram_schmidt`` to Raw and Epochs. It
     takes these arguments, works in place and returns the object.
@@ -59,9 +64,11 @@ class EOGGramSchmidt(Transformer):
         which the coefficients may change.
     mode : {"block", "sliding"}
         Consecutive windows, or one centred on every sample. Not for ``"adaptive"``.
-    method : {"sequential", "joint", "adaptive"}
+    method : {"sequential", "joint", "adaptive", "auto"}
         The published method; least squares on both references at once; or a local
-        fit shrunk toward a global one, which is learnt in ``fit``.
+        fit shrunk toward a global one, which is learnt in ``fit``. ``"auto"`` is
+        ``"adaptive"``, unless there is no EOG or ``veog="auto"`` removes blinks
+        clearly better, as it does with single electrodes for EOG.
     %(input)s
     %(work)s
 
@@ -74,7 +81,8 @@ class EOGGramSchmidt(Transformer):
         For ``"adaptive"``, the global coefficients. For ``veog="auto"``, those of the
         slow and of the fast part of the reference.
     blink_filter_ : ndarray of shape (n_reference_channels,)
-        For ``veog="auto"``, the weight of each channel in the reference.
+        For ``veog="auto"``, or if ``method="auto"`` chose that, the weight of each
+        channel in the reference.
     n_blinks_ : int
         For ``veog="auto"``, how many blinks ``fit`` found.
     %(fitted)s
@@ -131,6 +139,8 @@ class EOGGramSchmidt(Transformer):
         fitted = hasattr(self, "references_")
         step = self if fitted else clone(self)
         clean = step.transform(inst) if fitted else step.fit_transform(inst)
+        if isinstance(inst, mne.BaseEpochs):
+            step._tell_blink(Signals(inst), clean)
         if copy:
             return clean
         if isinstance(inst, mne.BaseEpochs):
@@ -163,7 +173,7 @@ class EOGGramSchmidt(Transformer):
                 "fit on a recording from the same session first."
             )
         is_sliding = self.mode == "sliding" and self.window is not None
-        if not auto and (not is_sliding or self.method == "adaptive"):
+        if not auto and (not is_sliding or self._is_adaptive):
             raise ValueError(
                 "Only the sliding form runs on a stream. Use mode='sliding', a window "
                 "in seconds, and method='sequential' or 'joint'."
@@ -191,26 +201,38 @@ class EOGGramSchmidt(Transformer):
         is_auto = isinstance(self.veog, str) and self.veog == "auto"
         return is_auto and "auto" not in names
 
+    @property
+    def _is_adaptive(self) -> bool:
+        return self.method in ("adaptive", "auto")
+
+    def _needs_no_eog(self, signals: Signals) -> bool:
+        has_eog = signals.info is not None and len(
+            mne.pick_types(signals.info, eog=True)
+        )
+        is_free = self.method == "auto" and self.veog is None and self.heog is None
+        return self._wants_auto(signals.names) or (is_free and not has_eog)
+
     def _learns_mixtures(self) -> bool:
-        return self._wants_auto(self.input_names_)
+        return self._wants_auto(self.input_names_) or self.method == "auto"
 
     def _blink(self) -> tuple[Array, Array, Array]:
         return self.blink_filter_, self.coef_, blinks.low_pass(self.sfreq_)
 
     def _choose_channels(self, signals: Signals) -> list[int]:
         check_option("mode", self.mode, ("block", "sliding"))
-        check_option("method", self.method, ("sequential", "joint", "adaptive"))
+        check_option("method", self.method, ("sequential", "joint", "adaptive", "auto"))
         self._window()
-        if self._wants_auto(signals.names):
+        if self._needs_no_eog(signals):
             if self.heog is not None:
                 raise ValueError(
                     "veog='auto' removes blinks only and takes no heog. Follow it with "
                     f"a second step, EOGGramSchmidt(heog={self.heog!r})."
                 )
-            warn_of_unused(self, ["window", "mode", "method"], "with veog='auto'")
+            unused = ["window", "mode", *["method"] * (self.method != "auto")]
+            warn_of_unused(self, unused, "with veog='auto'")
             self.references_ = [source_channels(signals)]
             return super()._choose_channels(signals)
-        if self.method == "adaptive" or self.window is None:
+        if self._is_adaptive or self.window is None:
             warn_of_unused(self, ["mode"], "with method='adaptive', or with no window")
         given = self.veog, self.heog
         self.references_ = find_references(*given, signals.names, signals.info)
@@ -247,11 +269,10 @@ class EOGGramSchmidt(Transformer):
 
     def _learn(self, signals: Signals) -> Cells | None:
         signals.long_spans(3, "two references", "")
-        if self._wants_auto(signals.names):
-            learnt = learn_blinks(signals, self.references_[0])
-            self.blink_filter_, self.coef_, self.n_blinks_ = learnt
+        if self._needs_no_eog(signals):
+            self._learn_blinks(signals)
             return None
-        if self.method != "adaptive":
+        if not self._is_adaptive:
             return None
         widths = [inf]
         if self.window is not None:
@@ -263,15 +284,48 @@ class EOGGramSchmidt(Transformer):
         self.coef_, self.typical_gram_, self.basis_, self.width_, self.strength_ = (
             adaptive_eog.learn(products, covariance, widths)
         )
+        if self.method == "auto":
+            self._prefer_blink_filter(signals, cells)
         return cells
 
+    def _learn_blinks(self, signals: Signals) -> None:
+        self.references_ = [source_channels(signals)]
+        learnt = learn_blinks(signals, self.references_[0])
+        self.blink_filter_, self.coef_, self.n_blinks_ = learnt
+
+    def _prefer_blink_filter(self, signals: Signals, cells: Cells) -> None:
+        """Take the blink filter if it leaves under half of what the EOG leaves."""
+
+        def left_by(step: EOGGramSchmidt) -> float:
+            after = Signals(step._cleaned(signals, cells), self.sfreq_, signals.info)
+            blink = measure_blink(signals, after, self.ch_names_)
+            return blink.share if blink else 0.0
+
+        if (left := left_by(self)) > LITTLE:
+            rival = shallow_copy(self)
+            with warnings.catch_warnings(action="ignore"):
+                rival._learn_blinks(signals)
+            if left_by(rival) < left / 2:
+                vars(self).update(vars(rival))
+
+    def _tell_blink(self, before: Signals, cleaned: Signal) -> None:
+        has_chosen = self.method == "auto" or hasattr(self, "blink_filter_")
+        tell(measure_blink(before, Signals(cleaned), self.ch_names_), has_chosen)
+
     def _transform(self, signals: Signals, cells: Cells | None = None) -> Signal:
+        cleaned = self._cleaned(signals, cells)
+        # Trials pass through pipelines many times, and only `apply` checks those.
+        if signals.raw is not None:
+            self._tell_blink(signals, cleaned)
+        return cleaned
+
+    def _cleaned(self, signals: Signals, cells: Cells | None) -> Signal:
         signals.long_spans(3, "two references", "")
         window: int | None = cell_length(signals)
         references = self.references_
         if hasattr(self, "blink_filter_"):
             clean = blink_cleaner(signals, references[0], self._blink())
-        elif self.method == "adaptive":
+        elif self._is_adaptive:
             # Older pickles weigh all cells alike, and have one width and one strength.
             noise = getattr(self, "noise_", inf)
             basis = getattr(self, "basis_", np.eye(len(signals.picks)))

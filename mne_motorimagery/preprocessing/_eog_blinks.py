@@ -1,7 +1,7 @@
 """Removing blinks with a reference learnt from the EEG, for ``veog="auto"``."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import mne
@@ -14,7 +14,7 @@ from ..dsp import blinks
 from ..dsp._common import Array, slices
 from ._eog_pieces import Cleaner, Piece
 
-_LEAST_BLINKS = 5
+LEAST_BLINKS = 5
 _PART_SECONDS = 60
 # The electrodes nearest the eyes, and the row that stands in where a cap has none.
 _FRONTAL = (r"(FP|AF)[Z\d]", r"F[Z\d]")
@@ -57,7 +57,7 @@ def learn_blinks(signals: Signals, names: list[str]) -> tuple[Array, Array, int]
             f"{sfreq:g} Hz. Clean the data before resampling."
         )
     nothing = np.zeros(len(sources)), np.zeros((2, len(signals.picks)))
-    front = _frontal(names)
+    front = frontal(names)
     if front.all() or not front.any():
         warn(
             "veog='auto' needs both frontal electrodes (named like Fp1, AF3 or Fz) and "
@@ -65,14 +65,12 @@ def learn_blinks(signals: Signals, names: list[str]) -> tuple[Array, Array, int]
             "them with standardize_montage."
         )
         return *nothing, 0
-    means = np.array([front / front.sum(), ~front / (~front).sum()])
-    masks, count = blinks.find_blinks(
-        [blinks.band_pass(means @ x, sfreq) for x in _parts(signals, sources)], sfreq
-    )
-    if count < _LEAST_BLINKS:
+    peaks = find_peaks(good_parts(signals, sources), front, sfreq)
+    count = int(sum(own.sum() for own in peaks))
+    if count < LEAST_BLINKS:
         warn(
             f"Found {count} blink(s), too few for veog='auto', which needs "
-            f"{_LEAST_BLINKS}, so nothing is removed. Fit on a longer recording, in "
+            f"{LEAST_BLINKS}, so nothing is removed. Fit on a longer recording, in "
             "which blinks are positive at the forehead: not inverted, nor referenced "
             "there."
         )
@@ -80,7 +78,8 @@ def learn_blinks(signals: Signals, names: list[str]) -> tuple[Array, Array, int]
     channels = list(dict.fromkeys(sources + signals.picks))
     inside, outside = np.zeros((2, len(channels), len(channels)))
     offset, power = np.zeros((2, len(channels)))
-    for x, mask in zip(_parts(signals, channels), masks, strict=True):
+    masks = [blinks.during_blinks(own, sfreq) for own in peaks]
+    for x, mask in zip(good_parts(signals, channels), masks, strict=True):
         offset += x[:, 0].size * x.mean(axis=(0, 2)) ** 2
         power += np.vecdot(x, x).sum(axis=0)
         samples = blinks.band_pass(x, sfreq).swapaxes(0, 1)
@@ -92,7 +91,9 @@ def learn_blinks(signals: Signals, names: list[str]) -> tuple[Array, Array, int]
             "An offset dominates the EEG, so veog='auto' will spread offsets and slow "
             "drifts between channels. Use filter(1, None) first."
         )
-    weights = blinks.spatial_filter(inside[:n, :n], outside[:n, :n])
+    inside /= sum(mask.sum() for mask in masks)
+    outside /= sum((~mask).sum() for mask in masks)
+    weights = blinks.spatial_filter(inside[:n, :n], outside[:n, :n], 1.0 * front)
     pattern = inside[:, :n] @ weights / (weights @ inside[:n, :n] @ weights)
     # The reference gets the sign and size of the blink at the front.
     scale = pattern[:n][front].mean()
@@ -103,7 +104,16 @@ def learn_blinks(signals: Signals, names: list[str]) -> tuple[Array, Array, int]
     return weights * scale, np.array([slow, fast]), count
 
 
-def _frontal(names: list[str]) -> Array:
+def find_peaks(parts: Iterable[Array], front: Array, sfreq: float) -> list[Array]:
+    """Mark the blinks' peaks in each part of the EEG, given its frontal channels."""
+    means = np.array([front / front.sum(), ~front / (~front).sum()])
+    return blinks.find_blinks(
+        [blinks.band_pass(means @ x, sfreq) for x in parts], sfreq
+    )
+
+
+def frontal(names: list[str]) -> Array:
+    """Tell which electrodes are the nearest to the eyes."""
     for pattern in _FRONTAL:
         found = [bool(re.match(rf"(EEG\W*)?{pattern}", n.upper())) for n in names]
         if any(found):
@@ -111,7 +121,7 @@ def _frontal(names: list[str]) -> Array:
     return np.array(found)
 
 
-def _parts(signals: Signals, channels: list[int]) -> Iterator[Array]:
+def good_parts(signals: Signals, channels: list[int]) -> Iterator[Array]:
     """Read the good data a minute or so at a time, to bound the memory."""
     assert signals.sfreq is not None
     for start, stop in signals.long_spans(round(signals.sfreq / 2), "a blink", ""):

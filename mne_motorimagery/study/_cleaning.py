@@ -6,6 +6,7 @@ from mne.io import BaseRaw
 
 from .._inputs.conditions import event_names
 from .._inputs.labels import Labels
+from .._inputs.signals import Signals
 from .._inputs.spans import annotated_spans, continuous_spans, to_mask, true_spans
 from .._inputs.timeline import Cue
 from ..dsp._common import Array, Span
@@ -13,10 +14,16 @@ from ..io._joins import mark_joins
 from ..io._quality import RAILED
 from ..io._request import listed
 from ..preprocessing._eog import EOGGramSchmidt
+from ..preprocessing._eog_check import measure_blink
 from ._runs import Account
 
 FEWEST_FOR_AVERAGE = 8
-EOG_METHODS = {"adaptive": "adaptive", "published": "sequential", "none": None}
+EOG_METHODS = {
+    "auto": "auto",
+    "adaptive": "adaptive",
+    "published": "sequential",
+    "none": None,
+}
 
 
 def join_trials(
@@ -82,9 +89,17 @@ def clean(
     remover = EOGGramSchmidt(method=kind)
     cleaned = remover.fit_transform(out)
     used = " and ".join(" minus ".join(names) for names in remover.references_)
-    account.steps.append(
-        f"{name}: removed eye artifacts ({method} Gram-Schmidt) with {used}."
-    )
+    kind = "adaptive" if method == "auto" else method
+    how = f"({kind} Gram-Schmidt) with {used}"
+    if hasattr(remover, "blink_filter_"):
+        kind = "blink filter"
+        how = "with a blink filter learnt from the EEG, which did better than the EOG"
+    blink = measure_blink(Signals(out), Signals(cleaned), remover.ch_names_)
+    left = blink or "there are too few blinks at the forehead to tell how well"
+    account.steps.append(f"{name}: removed eye artifacts {how}; {left}.")
+    account.eye_methods += (kind,)
+    if blink:
+        account.blinks_left += (blink.share,)
     return cleaned, out
 
 

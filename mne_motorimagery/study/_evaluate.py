@@ -41,7 +41,7 @@ def evaluate(
     methods: Sequence[str] | Mapping[str, Any] | None = None,
     n_jobs: int | None = None,
     hold_out: str = "runs",
-    eog: str = "adaptive",
+    eog: str = "auto",
     detectors: bool = False,
     channels: Sequence[str] | Mapping[str, str] | None = None,
     sfreq: float | None = None,
@@ -78,8 +78,9 @@ def evaluate(
     hold_out : {"runs", "sessions", "people"}
         What a fold leaves out. With one run, that is an unbroken block of it. Only
         ``"people"`` keeps everyone's trials in memory at once.
-    eog : {"adaptive", "published", "none"}
-        How to remove eye artifacts where there are EOG channels.
+    eog : {"auto", "adaptive", "published", "none"}
+        How to remove eye artifacts where there are EOG channels. ``"auto"`` chooses as
+        :class:`EOGGramSchmidt`'s method of that name does.
     detectors : bool
         Whether to score the two detectors that need no calibration too.
 
@@ -207,7 +208,8 @@ def _hold_out_people(people: dict[str, Person], plan: Plan) -> dict[str, Person 
         is_own = owners == name
         fold = Fold(np.flatnonzero(~is_own), np.flatnonzero(is_own), name)
         held_out = replace(person, bench=None, info=epochs.info, fold_kind=WHOLE_PEOPLE)
-        jobs[name] = held_out, replace(pooled, known=person.known, importances=[]), fold
+        own_parts = {"known": person.known, "design": benches[name].design}
+        jobs[name] = held_out, replace(pooled, importances=[], **own_parts), fold
     return _for_each(_score_held_out, jobs, plan)
 
 

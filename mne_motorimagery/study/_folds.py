@@ -5,6 +5,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from .._inputs.timeline import are_repeats
 from ..dsp._common import Array
 from ._runs import Account
 
@@ -12,7 +13,7 @@ _N_BLOCKS = 5
 
 
 class Fold(NamedTuple):
-    """The trials to learn from and to score, by position, and what is held out."""
+    """The trials to learn from, those to score in time order, and what is held out."""
 
     train: Array
     test: Array
@@ -22,6 +23,7 @@ class Fold(NamedTuple):
 def make_folds(
     labels: Array,
     groups: Array,
+    runs: Array,
     onsets: Array,
     seconds: float,
     kind: str,
@@ -29,14 +31,16 @@ def make_folds(
 ) -> tuple[list[Fold], str]:
     """Hold out each group, or each block of the only one; name the kind of fold."""
     order = np.arange(len(labels))
+    in_time = time_order(runs, onsets)
     if len(names := dict.fromkeys(groups.tolist())) > 1:
         folds = [
-            Fold(order[groups != name], order[groups == name], name) for name in names
+            Fold(order[groups != name], in_time[groups[in_time] == name], str(name))
+            for name in names
         ]
     else:
         n_blocks = min(_N_BLOCKS, max(2, len(order) // (3 * len({*labels}))))
         folds, kind = [], "contiguous blocks"
-        blocks = np.array_split(np.argsort(onsets, kind="stable"), n_blocks)
+        blocks = np.array_split(in_time, n_blocks)
         for k, test in enumerate(blocks, start=1):
             # A trial that shares samples with the block is not trained on.
             before, after = onsets[test[0]] - seconds, onsets[test[-1]] + seconds
@@ -55,6 +59,23 @@ def make_folds(
     if unscored := len(folds) - len(usable):
         account.steps.append(f"Did not score {unscored} fold(s) that lack a class.")
     return usable, kind
+
+
+def time_order(runs: Array, onsets: Array) -> Array:
+    """Sort the trials by their onsets within each run, and leave the runs in order."""
+    _, firsts, run_of = np.unique(runs, return_index=True, return_inverse=True)
+    return np.lexsort([onsets, firsts[run_of]])
+
+
+def distinct_trials(labels: Array, onsets: Array, seconds: float) -> Array:
+    """Tell which of one run's trials to keep, so that no stretch counts twice."""
+    order = np.argsort(onsets, kind="stable")
+    kept, free_from = np.ones(len(order), bool), -np.inf
+    repeats = are_repeats(onsets[order], labels[order], seconds)
+    for k, is_repeat in zip(order, repeats, strict=True):
+        kept[k] = not is_repeat or onsets[k] >= free_from
+        free_from = onsets[k] + seconds - 1e-6 if kept[k] else free_from
+    return kept
 
 
 def trial_onsets(epochs: mne.BaseEpochs) -> Array:

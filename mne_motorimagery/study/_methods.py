@@ -30,6 +30,7 @@ from ..features._dfa import DFAExponent
 from ..features._skeleton import WaveletSkeleton
 from ..preprocessing._emd import EMDTrend
 from . import _names as names
+from ._design import Design
 from ._folds import Fold
 
 MOTOR, EYES, MUSCLE = "motor rhythms", "eyes", "muscle"
@@ -77,6 +78,7 @@ class Bench:
     meanings: Meanings
     known: set[str]
     realign: bool = False
+    design: Design = field(default_factory=Design)
     importances: list[Array] = field(default_factory=list)
     _tables: dict[Any, Array] = field(default_factory=dict)
 
@@ -132,6 +134,8 @@ class Bench:
 
     def _in_time_order(self, model: Any, x: Array, fold: Fold) -> Array:
         """Answer each trial, then learn from it; a held-out person gives no labels."""
+        if not self.design.is_shuffled and not self.realign:
+            raise ValueError("with cues in blocks, each label gives away the next.")
         key = names.ADAPTIVE, fold.name if self.realign else ""
         if key not in self._tables:
             found = np.full((len(x), len(self.meanings)), 1 / len(self.meanings))

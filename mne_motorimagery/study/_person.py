@@ -120,6 +120,7 @@ def study_person(name: str, sessions: Sessions, plan: Plan) -> Person:
         bench = Bench(
             trials.epochs, trials.narrow, trials.labels, trials.meanings, known
         )
+        bench.design = trials.design
         if plan.protocol.hold_out == "people":
             person.bench = bench
         else:
@@ -143,7 +144,7 @@ def score_person(
         try:
             found = [bench.predict(method, fold) for fold in folds]
             mutual = method not in (names.UNLABELLED, names.ADAPTIVE)
-            return score_folds(bench.labels, folds, found, mutual, power)
+            return score_folds(bench.labels, folds, found, mutual, power, bench.design)
         # A user's estimator may fail in any way, which must not lose the other methods.
         except Exception as error:
             return error
@@ -186,7 +187,12 @@ def _note_pretrained(person: Person, methods: dict[str, Any], plan: Plan) -> Non
             "because these seem to be their recordings."
         )
     unlabelled = person.scores.get(names.UNLABELLED)
-    if unlabelled and unlabelled.mean_auc < np.quantile(unlabelled.luck, 0.01):
+    is_fair = unlabelled and unlabelled.design.is_shuffled
+    if (
+        unlabelled
+        and is_fair
+        and unlabelled.mean_auc < np.quantile(unlabelled.luck, 0.01)
+    ):
         person.account.warnings.append(
             f"Without labels the score is {unlabelled.mean_auc:.2f}, clearly below "
             "chance. The hands or the sides of the cap may be swapped."

@@ -22,6 +22,9 @@ class Account:
 
     steps: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # For each recording that had its eye artifacts removed.
+    eye_methods: tuple[str, ...] = ()
+    blinks_left: tuple[float, ...] = ()
 
     def add(self, name: str, request: Request) -> None:
         """Take over what the reading of one recording had to say."""

@@ -8,9 +8,11 @@ from scipy.stats import rankdata
 from sklearn.metrics import confusion_matrix
 
 from ..dsp._common import Array
+from ._design import Design, common_design
 from ._folds import Fold
 
 _N_SHUFFLES = 2000
+_SHUFFLED = Design()
 
 
 @dataclass
@@ -21,6 +23,7 @@ class Score:
     accuracy: list[float]
     confusion: Array
     luck: Array
+    design: Design = _SHUFFLED
 
     @property
     def mean_auc(self) -> float:
@@ -30,7 +33,7 @@ class Score:
     @property
     def chance_limit(self) -> float:
         """The ROC-AUC that luck stays under 19 times in 20."""
-        return float(np.quantile(self.luck, 0.95))
+        return min(1.0, float(np.quantile(self.luck, 0.95)))
 
     @property
     def p_value(self) -> float:
@@ -44,6 +47,7 @@ def score_folds(
     found: Sequence[Array],
     mutual: bool,
     power: Array,
+    design: Design,
 ) -> Score:
     """Score each fold's test trials x classes; every method meets the same shuffles.
 
@@ -69,28 +73,35 @@ def score_folds(
         aucs.append(float(roc_auc(truth[np.newaxis], probabilities)[0]))
         others = rng.permuted(np.tile(truth, (_N_SHUFFLES, 1)), axis=1)
         shuffled.append(roc_auc(others, probabilities))
-    luck = 0.5 + (np.mean(shuffled, axis=0) - 0.5) * (np.sqrt(2) if mutual else 1)
-    return Score(aucs, accuracies, confusion, np.clip(luck, 0, 1))
+    spread = design.spread * (np.sqrt(2) if mutual else 1)
+    luck = design.floor + (np.mean(shuffled, axis=0) - 0.5) * spread
+    # Luck beyond 1 tells that not even a perfect score would count.
+    luck = np.clip(luck, 0, 1) if design.is_shuffled else luck
+    return Score(aucs, accuracies, confusion, luck, design)
 
 
 def pooled(scores: Sequence[Score]) -> Score:
     """Join people's scores into one, in which each person is a fold."""
+    design = common_design([score.design for score in scores])
+    lift = design.floor - np.mean([score.design.floor for score in scores])
     return Score(
         [score.mean_auc for score in scores],
         [float(np.mean(score.accuracy)) for score in scores],
         np.zeros((0, 0), int),
-        np.mean([score.luck for score in scores], axis=0),
+        np.mean([score.luck for score in scores], axis=0) + lift,
+        design,
     )
 
 
-def p_among(score: Score, rivals: Collection[Score]) -> float:
-    """Tell how often luck lifts any one of some methods as far above chance."""
+def p_among(score: Score, rivals: Collection[Score], auc: float | None = None) -> float:
+    """Tell how often luck lifts any rival as far as a method, or as its ``auc``."""
 
     def lifted(own: Score, auc: Array | float) -> Array:
-        return np.divide(np.subtract(auc, 0.5), max(own.luck.std(), 1e-9))
+        return np.divide(np.subtract(auc, own.design.floor), max(own.luck.std(), 1e-9))
 
     best = np.max([lifted(own, own.luck) for own in rivals], axis=0)
-    return _share_as_high(best, float(lifted(score, score.mean_auc)))
+    reached = score.mean_auc if auc is None else auc
+    return _share_as_high(best, float(lifted(score, reached)))
 
 
 def roc_auc(labellings: Array, probabilities: Array) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ._person import Person
 from ._scores import Score
-from ._verdict import HINT, best_of
+from ._verdict import HINT, best_of, is_confounded
 
 Rows = list[Sequence[str]]
 _DETECTION_TITLES = {
@@ -60,12 +60,13 @@ def people_rows(people: Mapping[str, Person]) -> Rows:
     records = []
     for name, person in people.items():
         best = best_of(person.scores)
+        unclear = "no verdict" if is_confounded(person.scores) else "not clear"
         record = {
             "person": name,
             "trials": str(sum(person.counts.values())),
             "channels": str(person.info["nchan"]),
             "mu peak, dB": f"{person.mu_peak.height:.1f}" if person.mu_peak else "",
-            "effect": "yes" if best.is_clear else "not clear",
+            "effect": "yes" if best.is_clear else unclear,
             "best method": best.method,
             "ROC-AUC": f"{person.scores[best.method].mean_auc:.2f}",
         }

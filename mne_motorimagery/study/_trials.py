@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import compress
 from math import ceil
 from typing import NamedTuple
 
@@ -21,7 +22,8 @@ from ..io._joins import REJECTED
 from ..io._request import Recording
 from . import _cleaning
 from ._classes import choose_classes
-from ._folds import Fold, make_folds, trial_onsets
+from ._design import IN_BLOCKS, Design, read_design
+from ._folds import Fold, distinct_trials, make_folds, time_order, trial_onsets
 from ._runs import Account
 
 _SHORTEST_SECONDS, _BASELINE_SECONDS = 0.5, 2.0
@@ -44,7 +46,7 @@ class Protocol:
     events: LabelsLike
     tmin: float = 0.5
     tmax: float = 3.5
-    eog: str = "adaptive"
+    eog: str = "auto"
     hold_out: str = "runs"
 
 
@@ -63,6 +65,7 @@ class Trials:
     run_names: Array
     folds: list[Fold]
     fold_kind: str
+    design: Design
     around_cues: mne.BaseEpochs | None
     eog_example: tuple[BaseRaw, BaseRaw] | None
 
@@ -91,7 +94,10 @@ def prepare(
     sfreq = min(data.info["sfreq"] for data in recordings.values())
     tmin, tmax = _within_epochs(recordings, protocol.tmin, protocol.tmax, account)
     earliest = max(getattr(data, "tmin", -np.inf) for data in recordings.values())
-    runs = {n: _as_run(n, data, classes, sfreq) for n, data in recordings.items()}
+    runs = {
+        name: _as_run(name, data, classes, sfreq, tmax - tmin, account)
+        for name, data in recordings.items()
+    }
     channels = _cleaning.shared_channels({n: r.raw for n, r in runs.items()}, account)
     account.steps.append("High-passed the EEG and any EOG at 1 Hz.")
     offsets = np.arange(round(tmin * sfreq), round(tmax * sfreq) + 1)
@@ -132,9 +138,15 @@ def prepare(
                 "a dict by session, as in {'me': {'day 1': files, 'day 2': files}}, or "
                 "in a folder for each session."
             )
+    seconds, onsets = (len(offsets) - 0.5) / sfreq, joined("onsets")
     if protocol.hold_out != "people":
-        seconds, onsets = (len(offsets) - 0.5) / sfreq, joined("onsets")
-        folds, kind = make_folds(labels, groups, onsets, seconds, kind, account)
+        folds, kind = make_folds(
+            labels, groups, run_names, onsets, seconds, kind, account
+        )
+    whole = Fold(np.array([], int), time_order(run_names, onsets), "")
+    design = read_design(labels, run_names, folds or [whole])
+    if not design.is_shuffled:
+        account.warnings.append(IN_BLOCKS)
     probes = {name: part.probes for name, part in parts.items()}
     refuse_shared_trials(probes, folds, len(offsets), sfreq)
     around_cues = None
@@ -150,6 +162,7 @@ def prepare(
         run_names,
         folds,
         kind,
+        design,
         around_cues,
         eog_example,
     )
@@ -222,12 +235,33 @@ def _within_epochs(
     return tmin, tmax
 
 
-def _as_run(name: str, data: Recording, labels: Labels, sfreq: float) -> Run:
+def _as_run(
+    name: str,
+    data: Recording,
+    labels: Labels,
+    sfreq: float,
+    seconds: float,
+    account: Account,
+) -> Run:
+    """Find the cues of trials that last some seconds, and count each trial once."""
     if not isinstance(data, BaseRaw):
         used = np.array([text in labels.of_event for text in event_names(data)])
         raw, cues = _cleaning.join_trials(data, labels, sfreq)
-        return Run(raw, cues, trial_onsets(data)[used], is_continuous=False)
-    cues = Timeline(data, labels).cues
+        onsets = trial_onsets(data)[used]
+        kept = distinct_trials(np.array([c.label for c in cues]), onsets, seconds)
+        if not kept.all():
+            account.warnings.append(
+                f"{name}: left out {np.sum(~kept)} trials that overlap an earlier one "
+                "of their class, so that no sample counts twice."
+            )
+        return Run(raw, [*compress(cues, kept)], onsets[kept], is_continuous=False)
+    timeline = Timeline(data, labels, trial_duration=seconds)
+    cues = timeline.cues
+    if timeline.n_repeats:
+        account.warnings.append(
+            f"{name}: {timeline.n_repeats} cues repeat the one before them within its "
+            "trial, and were not counted again."
+        )
     # Only joins and bad spans stay, so a task called "bad hand" is not taken for one.
     events = [name in labels.of_event or is_event(name) for name in event_names(data)]
     data.annotations.delete(np.flatnonzero(events))

@@ -43,6 +43,13 @@ def best_of(scores: Mapping[str, Score]) -> Best:
     return max(tried, key=lambda one: (one.is_clear, scores[one.method].mean_auc))
 
 
+def is_confounded(scores: Mapping[str, Score]) -> bool:
+    """Tell whether the order of the cues keeps even a perfect score from counting."""
+    every = scores.values()
+    is_hopeless = all(p_among(own, every, 1.0) >= SURE for own in every)
+    return is_hopeless and not all(own.design.is_shuffled for own in every)
+
+
 def verdict(people: Mapping[str, Person]) -> list[str]:
     """Say whether there is an effect, how sure it is, and what it may come from."""
     scores = across([person.scores for person in people.values()])
@@ -54,12 +61,22 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
         f'The best method is "{method}", with a {"mean " if is_cohort else ""}ROC-AUC '
         f"of {score.mean_auc:.2f}, where 0.5 is guessing and 1 is perfect."
     )
+    if is_confounded(scores):
+        return [
+            f"No verdict: these data cannot tell {classes}, because the class cannot "
+            "be told from the time of recording.",
+            "The classes come in blocks, so slow drift alone could give any score.",
+            figures,
+            "Record again with the cues in a shuffled order.",
+        ]
     tried = f"one of the {len(scores)} methods" if len(scores) > 1 else "it"
     luck = f"Luck alone would make {tried} look this good {_odds(p_value)}."
     if not best.is_clear:
         more = "A weak effect may need more trials to show."
         if p_value < HINT:
             more = "That is a hint, which more trials could settle."
+        if not score.design.is_shuffled:
+            more += " Luck reaches further here, because the cues were not shuffled."
         answer = f"No: these data show no clear effect that tells {classes}."
         return [answer, figures, luck, more]
     lines = [f"Yes: the EEG tells {classes}.", figures, luck]
