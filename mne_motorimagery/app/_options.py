@@ -151,7 +151,7 @@ def _add_practice_options(sub: Any) -> None:
     _add(sub, "--seed", "the seed of the cues and of a simulation", "N", type=int)
     _add(sub, "--port", "the page's port; 0 is a free one", "N", type=int, default=0)
     _switch(sub, "--no-browser", "print the page's address without opening it")
-    _switch(sub, "--headless", "no page, no waiting, and no free control")
+    _switch(sub, "--headless", "no page, no buttons, and no free control")
     _switch(sub, "--realtime", "run a headless simulation or replay at true speed")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 
 from .._inputs.chunks import Chunk
 from .._inputs.labels import HANDS
@@ -25,13 +26,26 @@ _ENOUGH_TRIALS = 120
 _REACH, _GOAL = 3, 2
 
 
+def has_enough_trials(folder: Folder) -> bool:
+    """Tell whether a decoder can be trained."""
+    cues = _latest_trials(folder)["cue"]
+    return min((cues == hand).sum() for hand in HANDS) >= FEWEST_TRIALS
+
+
+def _latest_trials(folder: Folder) -> pd.DataFrame:
+    trials = folder.trials()
+    trials = trials[trials["bad"].isna() & trials["run"].isin(folder.recordings())]
+    return trials[trials["run"].isin(trials["run"].tail(_ENOUGH_TRIALS))]
+
+
 def train(folder: Folder, learner: Learner) -> CommandDecoder:
     """Fit a decoder to the latest runs, and save it."""
-    paths, trials = folder.recordings(), folder.trials()
-    trials = trials[trials["bad"].isna() & trials["run"].isin(paths)]
-    trials = trials[trials["run"].isin(trials["run"].tail(_ENOUGH_TRIALS))]
-    if min((trials["cue"] == hand).sum() for hand in HANDS) < FEWEST_TRIALS:
-        raise ValueError(f"It needs {FEWEST_TRIALS} good trials of each hand.")
+    paths, trials = folder.recordings(), _latest_trials(folder)
+    if not has_enough_trials(folder):
+        raise ValueError(
+            f"It needs {FEWEST_TRIALS} good trials of each hand. Another visit with "
+            "the same folder adds to these."
+        )
     # A run that a crash cut short ends within its last cue, which MNE warns of.
     with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
         raws = [read_from_dataset(paths[k], Request()) for k in trials["run"].unique()]

@@ -23,10 +23,11 @@ class Cue(NamedTuple):
 
 
 class RunPlan(NamedTuple):
-    """A run's cues, and whether it begins with the minute of rest."""
+    """A run's cues, whether it begins with the rest, and what recording it replays."""
 
     cues: list[Cue]
     has_rest: bool
+    fingerprint: str | None = None
 
 
 def draw_runs(rng: np.random.Generator, n_runs: int, n_trials: int) -> list[RunPlan]:

@@ -27,7 +27,7 @@ from ._headset import Headset
 from ._learner import Learner
 from ._plan import DEFAULT_RUNS, DEFAULT_TRIALS, draw_runs
 from ._protocol import Visit
-from ._replay import Replay, plan_replay
+from ._replay import Replay, plan_replay, refuse_repeats
 from ._report import write_report
 from ._views import Headless, PageView
 
@@ -177,6 +177,7 @@ class Practice:
         if [*before] == headset.source_names and not self._replay:
             headset.rename([[*before.values()][k] for k in headset.electrodes])
         if self._replay:
+            refuse_repeats(self._replay, folder.visits)
             plans, left_out = self._replay.plans, self._replay.left_out
         else:
             rng = np.random.default_rng(

@@ -8,7 +8,7 @@ import numpy as np
 from .._inputs.chunks import Chunk
 from ..detection._commands import CommandDecoder
 from ..dsp._common import Array
-from ._control import Control, train
+from ._control import Control, has_enough_trials, train
 from ._folder import Folder
 from ._headset import Headset
 from ._learner import Learner
@@ -52,6 +52,7 @@ class Visit:
         self.control: Control | None = None
         self.decoder: CommandDecoder | None = None
         self.tally, self.remarks = Tally(0, 0), list[str]()
+        self.can_train = False
         # Why the run is paused, by cause, and what to say when it goes on.
         self.obstacles: dict[str, str] = {}
         self.note = self._naming_problem = ""
@@ -173,6 +174,7 @@ class Visit:
         good = [trial for trial in run.trials if not trial.bad]
         self._has_new_trials |= bool(good)
         self.tally = Tally(sum(t.predicted == t.hand for t in good), len(good))
+        self.can_train = has_enough_trials(self.folder)
         found = run.giveaways.warnings()
         self.remarks = [*found.values(), *self._other_remarks(run)]
         earlier = self.folder.visits[-1].get("giveaways", {})
@@ -203,6 +205,9 @@ class Visit:
         self.folder.note_visit(channels=dict(zip(*names, strict=True)))
         self.run = Run(self.folder, self.headset, self.learner)
         self.n_runs_begun += 1
+        if self.is_replay:
+            begun = self.plans[: self.n_runs_begun]
+            self.folder.note_visit(replayed=[plan.fingerprint for plan in begun])
         self.step = "rest" if self.plan.has_rest else step
         self._schedule(0.0)
 

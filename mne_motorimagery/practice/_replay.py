@@ -1,5 +1,6 @@
 """Recordings as the runs of a visit, with their own cues."""
 
+import hashlib
 import json
 import warnings
 from collections import Counter
@@ -60,10 +61,32 @@ def plan_replay(
         has_rest = min([c.sample or 0 for c in cues] + [raw.n_times]) >= REST * sfreq
         if cues or has_rest:
             raws.append(_as_recorded(raw, path))
-            plans.append(RunPlan(cues[:n_trials], has_rest))
+            plans.append(RunPlan(cues[:n_trials], has_rest, _fingerprint(raw, cues)))
         elif not path:
             raise ValueError(f"{name} has no cue for either hand. Leave it out.")
     return Replay(raws, plans, _people_of(raws[0], given))
+
+
+def refuse_repeats(replay: Replay, visits: list[dict[str, Any]]) -> None:
+    """Refuse a recording that the classifier would answer after having learnt it."""
+    seen = {mark for visit in visits for mark in visit.get("replayed", ())}
+    for raw, plan in zip(replay.raws, replay.plans, strict=True):
+        if plan.fingerprint and plan.fingerprint in seen:
+            raise ValueError(
+                f"{file_name(raw) or 'A recording'} would be replayed twice into this "
+                "folder, and its score would be of trials already learnt. Leave it "
+                "out, or name a new folder."
+            )
+        seen.add(plan.fingerprint)
+
+
+def _fingerprint(raw: BaseRaw, cues: list[Cue]) -> str | None:
+    """Name a recording by the samples at its first cue, whatever its file is called."""
+    if not cues:
+        return None
+    start = min(cues[0].sample or 0, raw.n_times - 1)
+    x = raw.get_data("eeg", start, start + round(raw.info["sfreq"]))
+    return hashlib.sha256(x.astype("<f4").tobytes()).hexdigest()[:16]
 
 
 def _own_path(raw: BaseRaw) -> Path | None:

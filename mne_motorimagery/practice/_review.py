@@ -37,6 +37,8 @@ class Tally(NamedTuple):
         """The score against chance, in words."""
         if not self.answered:
             return "No trial could be used. Check the electrodes."
+        if self.luck_limit == self.answered:
+            return "Guessing gets half, and so few trials cannot beat luck."
         luck = f"Guessing gets half, and luck can reach {self.luck_limit}."
         if self.correct > self.luck_limit:
             return f"{luck} This is better than luck."

@@ -8,6 +8,7 @@ from ..viz._mu_peak import MuPeak
 from ._control import expectation
 from ._plan import REST
 from ._protocol import RECORDING_STEPS, Visit
+from ._review import Tally
 
 
 def state_of(visit: Visit) -> dict[str, Any]:
@@ -39,6 +40,7 @@ def state_of(visit: Visit) -> dict[str, Any]:
         tally, remarks = visit.tally, visit.remarks + visit.signal.advice()
         state |= tally._asdict() | {"luck_limit": tally.luck_limit}
         state |= {"verdict": tally.verdict, "remarks": remarks}
+        state["has_control"] = visit.can_train and not visit.is_replay
     elif visit.control:
         state |= visit.control.state()
     return state
@@ -49,7 +51,12 @@ def final_words(visit: Visit) -> list[str]:
     folder = visit.folder
     if not folder.has_begun:
         return ["Nothing was recorded."]
-    lines = [visit.note] if visit.note.startswith("No decoder") else []
+    trials = folder.trials().dropna(subset="predicted")
+    today = trials[trials["visit"] == folder.visit]
+    tally = Tally(int((today["predicted"] == today["cue"]).sum()), len(today))
+    score = f"This visit: {tally.correct} of {tally.answered} correct. {tally.verdict}"
+    lines = ["Simulated. " * folder.is_simulated + score] if tally.answered else []
+    lines += [visit.note] if visit.note.startswith("No decoder") else []
     if visit.decoder:
         lines += [expectation(visit.decoder), f"Decoder: {shown(folder.decoder)}"]
     return lines + [f"Report: {shown(folder.report)}"] * folder.report.exists()

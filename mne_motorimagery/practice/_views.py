@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from ._feeds import Feed
-from ._protocol import Visit
+from ._protocol import RECORDING_STEPS, Visit
 from ._state import final_words, state_of
 
 logger = logging.getLogger("mne_motorimagery")
@@ -19,7 +19,7 @@ class Headless:
     """Goes on at once wherever a person would have to, and logs what they would see."""
 
     def __init__(self, visit: Visit) -> None:
-        self._visit, self._said = visit, ""
+        self._visit, self._said, self._step = visit, "", ""
 
     def attend(self) -> None:
         """Answer the visit's present step."""
@@ -27,6 +27,10 @@ class Headless:
         if visit.note != self._said and (said := visit.note):
             logger.info(said)
         self._said = visit.note
+        if visit.step != self._step and visit.step in RECORDING_STEPS:
+            run = f"run {visit.n_runs_begun}"
+            logger.info(f"Recording {run if visit.step == 'run' else 'the rest'}")
+        self._step = visit.step
         if visit.step == "signal" and visit.signal.states:
             for line in visit.signal.advice():
                 logger.info(line)

@@ -380,3 +380,17 @@ def test_odd_names_rates_and_gaps_survive_the_recorder(tmp_path):
     np.testing.assert_allclose(replayed, stored, rtol=1e-12)
     x[1, 500] = x[1, 499]
     np.testing.assert_allclose(stored, x, rtol=1e-6)
+
+
+def test_a_recording_is_not_answered_after_it_was_learnt(raw, tmp_path):
+    def replay(*raws):
+        sources = [mi.ReplaySource(own.copy()) for own in raws]
+        return mi.Practice(sources, tmp_path, trials=2, headless=True).run()
+
+    with pytest.raises(ValueError, match="replayed twice"):
+        replay(raw, raw)
+    assert len(replay(raw)) == 2
+    with pytest.raises(ValueError, match="replayed twice"):
+        replay(raw)
+    other = mi.simulate_recording(random_state=1, n_trials=4, sfreq=128)
+    assert replay(other)["visit"].tolist() == [1, 1, 2, 2]

@@ -27,12 +27,12 @@ export function drawInstruction({ peak, left_out }) {
   say("peak-advice", `${advice} The curve shows how far each rhythm rises above the background.`);
 }
 
-export function drawBreak({ run, runs, correct, answered, luck_limit, verdict, remarks, replay }) {
+export function drawBreak({ run, runs, correct, answered, luck_limit, verdict, remarks, has_control }) {
   say("run-title", `Run ${run} of ${runs}`);
   say("score", `${correct} of ${answered} correct`);
   say("verdict", verdict);
   list("remarks", remarks, "warning");
-  say("next-words", run < runs ? "Next run" : replay ? "Finish" : "Try free control");
+  say("next-words", run < runs ? "Next run" : has_control ? "Try free control" : "Finish");
   byId("skip").hidden = run === runs;
   const x = (count) => (600 * count) / Math.max(answered, 1);
   const mark = (count, words, y) => [
