@@ -42,8 +42,13 @@ from .scoring._commands import score_commands as score_commands
 from .scoring._detections import score_detections as score_detections
 from .scoring._thresholds import score_thresholds as score_thresholds
 from .study._evaluate import evaluate as evaluate
+from .study._explain import explain as explain
+from .study._explanation import Explanation as Explanation
 from .study._result import Study as Study
+from .study._saved_model import score_trials as score_trials
 from .study._training import train_decoder as train_decoder
+from .viz._cleaning import plot_emd_trend as plot_emd_trend
+from .viz._cleaning import plot_eog_removal as plot_eog_removal
 from .viz._conditions import plot_code_images as plot_code_images
 from .viz._conditions import plot_dfa as plot_dfa
 from .viz._emg import plot_emg_onsets as plot_emg_onsets
@@ -51,10 +56,9 @@ from .viz._erds import plot_erds as plot_erds
 from .viz._mu_peak import MuPeak as MuPeak
 from .viz._mu_peak import measure_mu_peak as measure_mu_peak
 from .viz._scalp import plot_scalp_map as plot_scalp_map
-from .viz._scalp import plot_tfr_change as plot_tfr_change
+from .viz._tfr import plot_tfr_change as plot_tfr_change
 from .viz._thresholds import plot_thresholds as plot_thresholds
 from .viz._time_courses import plot_detection as plot_detection
-from .viz._time_courses import plot_eog_removal as plot_eog_removal
 from .viz._time_courses import plot_skeleton as plot_skeleton
 
 __version__: str

@@ -137,6 +137,7 @@ def check_the_second_release(stored):
     findings, summary = stored["findings"]
     assert stored["study"].to_dict() == findings
     pd.testing.assert_frame_equal(stored["study"].summary(), summary)
+    assert "Methods" in "".join(stored["study"].report().html)
     again = mi.evaluate([raw], events=["left", "right"], methods=["power"])
     assert json.loads(json.dumps(again.to_dict())).keys() == findings.keys()
     pd.testing.assert_frame_equal(again.scores, stored["study"].scores)
@@ -147,10 +148,10 @@ def test_names_arguments_defaults_and_flags_are_kept(stored):
         now = inspect.signature(getattr(mi, name)).parameters
         for place, (argument, kind, default) in enumerate(arguments):
             if name not in RETURNED:
-                assert (now[argument].kind, repr(now[argument].default)) == (
-                    kind,
-                    default,
-                )
+                assert now[argument].kind == kind
+                # The old default left half of a blink with single EOG electrodes.
+                if default != repr(inspect.Parameter.empty) and argument != "eog":
+                    assert repr(now[argument].default) == default
                 assert kind == kind.KEYWORD_ONLY or [*now].index(argument) == place
     commands = make_parser()._subparsers._group_actions[0].choices
     for name, flags in stored["flags"].items():

@@ -92,6 +92,8 @@ class TrialEstimator(Estimator):
     # Estimators pickled by the first release lack these.
     _fitted_amplitude: Array | float = 0.0
     _fitted_treatment: Any = None
+    # The first and the last time of the trials, if they were Epochs.
+    _fitted_window: tuple[float, float] | None = None
 
     @fill_doc
     def fit(self, X: Data, y: Any = None) -> Self:
@@ -131,6 +133,8 @@ class TrialEstimator(Estimator):
         self._fitted_bads = [] if signals.info is None else list(signals.info["bads"])
         treatment = later_data.treatment(signals)
         self._fitted_treatment = treatment if self._learns_mixtures() else None
+        times = signals.epochs[0].times[[0, -1]].tolist() if signals.epochs else None
+        self._fitted_window = times and (*times,)
         seconds = signals.n_times / (signals.sfreq or np.inf)
         is_table = signals.is_2d and signals.n_trials > 1
         if is_table and is_classifier(self) and seconds > _FLATTENED_SECONDS:

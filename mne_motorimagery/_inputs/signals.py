@@ -1,6 +1,6 @@
 """One view, trials x channels x times, of every kind of input."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import mne
@@ -9,7 +9,7 @@ from mne import BaseEpochs
 from mne.io import BaseRaw
 from sklearn.utils import check_array
 
-from ..dsp._common import BLOCK_SIZE, Array, Span, slices
+from ..dsp._common import BLOCK_SIZE, Array, Band, Span, slices
 from .params import check_number, warn
 from .spans import continuous_spans
 
@@ -203,6 +203,16 @@ def as_index(channels: Sequence[int]) -> slice | list[int]:
     if list(channels) == list(range(first, first + count)):
         return slice(first, first + count)
     return list(channels)
+
+
+def filtered_out(bands: Mapping[str, Band], info: mne.Info | None) -> list[str]:
+    """Name the bands of which the filters that ``info`` records left under half."""
+    if info is None:
+        return []
+    passed = info["highpass"], info["lowpass"]
+    return [
+        n for n, band in bands.items() if not passed[0] <= sum(band) / 2 <= passed[1]
+    ]
 
 
 def same_rate(first: float, second: float) -> bool:

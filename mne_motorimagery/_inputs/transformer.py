@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..dsp._common import Array
 from .docs import fill_doc
 from .estimator import TrialEstimator, refitting
+from .pipelines import refuse_table_step_after
 from .signals import Data, Signals
 
 
@@ -74,6 +75,7 @@ class _SignalBypass:
             As from ``transform``.
         """
         if self._returns_signal():
+            refuse_table_step_after(self, X)
             return self._refit_transform(X, y)
         return _TableTransformer.fit_transform(self, X, y)
 

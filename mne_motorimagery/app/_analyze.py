@@ -39,10 +39,16 @@ def _run(args: Namespace, recordings: Any, options: dict[str, Any]) -> None:
             draft.write_text(text + "\n")
     if args.csv:
         with write(args.csv) as draft:
-            study.scores.to_csv(draft, index=False)
+            study.scores.map(_as_text).to_csv(draft, index=False)
     for part in study.outline():
         if isinstance(part, str):
             print(textwrap.fill(one_line(part), 88), end="\n\n")
         else:
             print_table(part)
     print(one_line(f"Report: {args.out}"))
+
+
+def _as_text(cell: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith((*"=+-@",))
+    return f"'{cell}" if is_formula else cell

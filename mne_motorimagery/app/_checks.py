@@ -92,12 +92,13 @@ def _check_detection(args: Namespace) -> None:
             tell("warning: --realtime and --stream-name are for files, not for LSL.")
         check_files([path for path in (args.replay, args.rest, args.model) if path])
         return
-    args.out = args.out or Path(f"{args.file.stem}-annot.fif")
-    # MNE's CSV files do not keep the origin of time, so they are not offered.
-    if not args.out.name.endswith(("-annot.fif", "_annot.fif", ".txt")):
-        raise ValueError(f"--out {args.out}: end its name in -annot.fif or .txt.")
-    inputs = [path for path in (args.file, args.rest, args.model) if path]
-    check_files(inputs, [args.out], args.overwrite)
+    if args.out and len(args.files) > 1:
+        raise ValueError("--out names one file's result. Leave it out for several.")
+    args.outputs = [args.out or Path(f"{path.stem}-annot.fif") for path in args.files]
+    if not args.outputs[0].name.endswith(("-annot.fif", "_annot.fif", ".txt", ".csv")):
+        raise ValueError(f"--out {args.out}: end its name in -annot.fif, .txt or .csv.")
+    inputs = [path for path in (*args.files, args.rest, args.model) if path]
+    check_files(inputs, args.outputs, args.overwrite)
 
 
 def _parse_channels(items: Sequence[str]) -> list[str] | dict[str, str]:

@@ -1,13 +1,18 @@
 """The files that a command reads and writes."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import mne
 
 import mne_motorimagery as mi
+
+from ._console import tell
+
+T = TypeVar("T")
 
 
 def check_files(
@@ -36,9 +41,22 @@ def reading_options(args: Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names}
 
 
+def with_model_channels(
+    args: Namespace, model: Any, open_source: Callable[[Namespace], T]
+) -> T:
+    """Open a source under the names that a model remembers, if it has the old ones."""
+    if args.channels is None and (channels := getattr(model, "channels_", None)):
+        with suppress(ValueError):
+            source = open_source(Namespace(**vars(args) | {"channels": channels}))
+            tell("Named the channels as they were named for training.")
+            return source
+    return open_source(args)
+
+
 def read_continuous(path: Path, args: Namespace) -> "mne.io.BaseRaw":
     """Read a recording that must not be cut into trials."""
-    data = mi.read_recording(path, **reading_options(args))
+    events = getattr(args, "events", None)
+    data = mi.read_recording(path, events=events, **reading_options(args))
     if not isinstance(data, mne.io.BaseRaw):
         raise ValueError(
             f"{path} holds epochs, and {args.command} needs a continuous "

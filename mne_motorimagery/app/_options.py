@@ -87,8 +87,10 @@ def make_parser() -> argparse.ArgumentParser:
     _add(analyze, "--hold-out", "what a fold leaves out", choices=folds, default="runs")
     text = "people or methods to work on at once; -1 is one for each core"
     _add(analyze, "--n-jobs", text, "N", type=int, default=-1)
-    _path(detect, "file", "a recording", "FILE")
-    _path(detect, "--out", "*-annot.fif or *.txt (default: FILE-annot.fif here)")
+    _path(detect, "files", "one recording or several", "FILE", nargs="+")
+    text = "score against these cues, such as T1=left T2=right"
+    _several(detect, "--events", text, "EVENT=CLASS")
+    _path(detect, "--out", "*-annot.fif, *.txt or *.csv (default: FILE-annot.fif here)")
     for sub in (analyze, demo, detect, train):
         _switch(sub, "--overwrite", "replace existing files")
     _add_streaming_options(stream)
@@ -183,7 +185,7 @@ def _add_detector_options(sub: Any) -> None:
         "CommandDecoder; emd: the published EMD rule"
     )
     _add(sub, "--method", text, choices=["imagery", "commands", "emd"])
-    _path(sub, "--model", "give commands with a decoder from train", "FILE")
+    _path(sub, "--model", "a saved decoder or, with --events, a classifier", "FILE")
     level = sub.add_mutually_exclusive_group()
     _number(level, "--threshold", "the score or probability that starts an episode")
     _path(level, "--rest", "set the threshold from this rest recording", "FILE")

@@ -9,7 +9,7 @@ import mne_motorimagery as mi
 
 from ._console import on_interrupt, print_record, tell
 from ._detect import make_detector
-from ._files import read_continuous
+from ._files import read_continuous, with_model_channels
 from ._sources import open_amplifier
 
 
@@ -18,7 +18,7 @@ def stream(args: Namespace) -> None:
     detector = make_detector(args, causal=True)
     names = {"markers": args.markers, "probabilities": args.probabilities}
     outlet = mi.EpisodeOutlet(detector, **names)
-    with _source(args) as source:
+    with with_model_channels(args, detector, _source) as source:
         sfreq, n_samples, n_episodes = source.info["sfreq"], 0, 0
         decoding = detector.stream(source.info)
         tell(

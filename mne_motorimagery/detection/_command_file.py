@@ -1,7 +1,8 @@
 """A CommandDecoder's state in a file.
 
 Version 2 adds to version 1 the population, the threshold of an unfitted decoder, the
-labels' meanings, the bad channels, and arguments as they were given.
+labels' meanings, the bad channels, how the channels were renamed, and arguments as they
+were given.
 """
 
 import os
@@ -43,6 +44,7 @@ def write_decoder(decoder: Any, path: str | os.PathLike[str], overwrite: bool) -
             options["population"] = None
     if hasattr(decoder, "classes_"):
         header["fitted"] = {name: getattr(decoder, name) for name in _FITTED.split()}
+        header["channels"] = decoder.channels_
         header["meanings"] = [*decoder.state_meanings().items()]
         arrays |= {"contrasts": decoder.contrasts_, **(decoder.baseline_ or {})}
         if decoder.coef_ is not None:
@@ -71,6 +73,8 @@ def restore_decoder(
     if header["fitted"] is not None:
         _restore(decoder, header["fitted"], arrays)
         decoder._meanings = {k: (*own,) for k, own in header.get("meanings", ())}
+        if header.get("channels"):
+            decoder.channels_ = dict(header["channels"])
     decoder.episode_rule(STEP_SECONDS)
     return decoder
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import mne
 import numpy as np
@@ -98,6 +98,9 @@ class CommandDecoder(ClassDecoder):
         Whether the labels showed left and right to be the other way round.
     ch_names_ : list of str
         The channels used. Later data are matched to them by name or position.
+    channels_ : dict | None
+        How :func:`train_decoder` or practice renamed the source's channels. Give it as
+        ``channels`` when you read that source again, as the command line does.
 
     Examples
     --------
@@ -126,6 +129,7 @@ class CommandDecoder(ClassDecoder):
 
     _keeps_state_in_gaps = True
     _is_older = False
+    channels_ = cast(dict[str, str | None] | None, None)
     _fit_only = (*_CALIBRATION, "classes", "population", "picks")
 
     @fill_doc

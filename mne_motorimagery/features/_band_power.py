@@ -11,9 +11,9 @@ from .._inputs.docs import fill_doc
 from .._inputs.electrodes import electrode_names
 from .._inputs.estimator import arguments
 from .._inputs.outputs import trigger_channels, wrap_courses
-from .._inputs.params import Bands, check_bands, check_option, check_output_size
+from .._inputs.params import Bands, check_bands, check_option, check_output_size, warn
 from .._inputs.picks import Picks, resolve_picks
-from .._inputs.signals import Signals
+from .._inputs.signals import Signals, filtered_out
 from .._inputs.transformer import FeatureStep
 from .._inputs.work import Verbose, fill_rows, map_rows
 from ..channels._regions import REGIONS, region_of
@@ -103,6 +103,12 @@ class MorletBandPower(FeatureStep):
         check_option("measure", self.measure, _EXPONENTS)
         bands = morlet.BANDS if self.bands is None else self.bands
         self.bands_ = check_bands(bands, self.sfreq_)
+        if (info := signals.info) and (gone := filtered_out(self.bands_, info)):
+            warn(
+                f"The band(s) {gone} were filtered out, since the data pass "
+                f"{info['highpass']:g} to {info['lowpass']:g} Hz, so their power means "
+                "little. Choose other bands, or filter less."
+            )
         self.edge_duration_ = {name: 3 / low for name, (low, _) in self.bands_.items()}
         self._long_spans(signals)
 

@@ -103,11 +103,6 @@ def find_columns(layout: Layout, request: Request) -> Columns:
         )
     if unused := [*dict.fromkeys(unused)]:
         request.changes.append(f"Did not read the column(s) {listed(unused)}.")
-    if request.n_named:
-        eeg = [k for k, kind in columns.signals.items() if kind == "eeg"]
-        for k, kind in list(columns.signals.items()):
-            if kind == "misc" or k in eeg[request.n_named :]:
-                del columns.signals[k]
     return columns
 
 

@@ -15,7 +15,9 @@ from ..dsp._common import Array, Span
 from . import _mu_peak
 from ._request import Recording, Request, listed
 
-RAILED = "BAD_railed"
+RAILED, GAPS = "BAD_railed", "gaps"
+# The share of lost samples from which most recordings lose many trials.
+_MOST_LOST = 0.05
 # A channel is stuck if it stands still this long at its extreme, or anywhere else.
 _RAIL_SECONDS, _STILL_SECONDS = 0.1, 1.0
 # It is given up if that spoils this share of the stretches as long as a trial.
@@ -31,6 +33,7 @@ _ADVICE = {
     "flat": "no signal; check the lead, unless this is the reference",
     "railed": "often at the amplifier's limit; mend the contact, or lower the gain",
     "noisy": "far noisier than the others; mend the contact",
+    GAPS: "many samples were lost; bring the receiver closer, and charge the battery",
 }
 
 
@@ -56,7 +59,8 @@ def check_quality(inst: Recording) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row for each EEG channel, by name. ``verdict`` is ``"good"``, ``"flat"``,
-        ``"railed"``, ``"noisy"`` or ``"marked bad"``. ``amplitude`` (4 to 40 Hz) and
+        ``"railed"``, ``"noisy"``, ``"marked bad"``, or ``"gaps"`` if the electrode is
+        sound but over 5% of the samples were lost. ``amplitude`` (4 to 40 Hz) and
         ``hum`` (at 50 or 60 Hz, above its neighbours) are RMS values in microvolts.
         ``railed`` and ``lost`` are shares of the time, from 0 to 1. At C3 and C4,
         ``mu_peak`` is the height in dB from :func:`measure_mu_peak`, if the data allow
@@ -83,6 +87,8 @@ def check_quality(inst: Recording) -> pd.DataFrame:
         for name, height in zip(names, spectra.heights, strict=True):
             words = _mu_peak.advice(height, seconds)
             table.loc[name, ["mu_peak", "advice"]] = height, words
+    has_gaps = (table["verdict"] == "good") & (table["lost"] > _MOST_LOST)
+    table.loc[has_gaps, ["verdict", "advice"]] = GAPS, _ADVICE[GAPS]
     return table
 
 

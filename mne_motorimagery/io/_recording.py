@@ -30,7 +30,7 @@ from ._xdf import read_xdf
 def read_recording(
     path: str | os.PathLike[str],
     *,
-    channels: Sequence[str] | Mapping[str, str] | None = None,
+    channels: Sequence[str] | Mapping[str, str | None] | None = None,
     sfreq: float | None = None,
     unit: str | None = None,
     events: Collection[str] | None = None,
@@ -50,7 +50,7 @@ def read_recording(
         The file.
     channels : list of str | dict | None
         A list names the first EEG channels and drops the others. A dict maps old names
-        to new ones.
+        to new ones, or to None to drop them.
     sfreq : float | None
         The sampling rate in hertz, for a file that does not give it.
     unit : {"V", "mV", "uV", "nV"} | None
@@ -145,38 +145,46 @@ def _is_boxy(path: Path) -> bool:
 def name_channels(data: Recording, request: Request) -> None:
     """Apply the channels option and standardise the channels, in place."""
     before = dict(zip(data.ch_names, data.get_channel_types(), strict=True))
+    dropped: list[str] = []
+    names: dict[str, str] = {}
     if isinstance(request.channels, Mapping):
         if missing := [name for name in request.channels if name not in before]:
             raise ValueError(
                 f"the channels option names {missing}, but the file has {[*before]}."
             )
-        _rename(data, dict(request.channels))
+        dropped = [old for old, new in request.channels.items() if new is None]
+        names = {old: new for old, new in request.channels.items() if new is not None}
     elif request.channels is not None:
         eeg = [
             n for n, kind in before.items() if kind == "eeg" and not type_from_name(n)
         ]
-        names = list(request.channels)
-        if len(names) > len(eeg):
+        if len(request.channels) > len(eeg):
             raise ValueError(
-                f"the channels option names {len(names)} channels, but the file has "
-                f"{len(eeg)} of EEG: {listed(eeg)}."
+                f"the channels option names {len(request.channels)} channels, but the "
+                f"file has {len(eeg)} of EEG: {listed(eeg)}."
             )
-        kept = eeg[: len(names)]
-        sites = zip(electrode_names(kept), electrode_names(names), strict=True)
+        names = dict(zip(eeg, request.channels, strict=False))
+        dropped = [name for name in eeg if name not in names]
+        old_sites, new_sites = map(electrode_names, ([*names], [*names.values()]))
+        sites = zip(old_sites, new_sites, strict=True)
         if moved := [f"{old} as {new}" for old, new in sites if old and old != new]:
             request.problems.append(
                 f"The channels option names the first columns; it does not pick. So it "
                 f"relabels {listed(moved, 3)}."
             )
-        if dropped := [name for name in eeg if name not in kept]:
-            data.drop_channels(dropped)
-            request.changes.append(f"Dropped {listed(dropped)}.")
-        _rename(data, dict(zip(kept, names, strict=True)))
+    if dropped:
+        data.drop_channels(dropped)
+        request.changes.append(f"Dropped {listed(dropped)}.")
+    kept = [*data.ch_names]
+    if names:
+        _rename(data, names)
     given = dict(zip(data.ch_names, data.get_channel_types(), strict=True))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         standardize_montage(data, copy=False)
     request.problems += [str(warning.message) for warning in caught]
+    now = zip(kept, data.ch_names, strict=True)
+    request.renamed = {a: b for a, b in now if a != b} | dict.fromkeys(dropped)
     pairs = [*zip(given.items(), data.ch_names, data.get_channel_types(), strict=True)]
     if renamed := [f"{old} to {new}" for (old, _), new, _ in pairs if old != new]:
         request.changes.append(f"Renamed {listed(renamed, 3)}.")

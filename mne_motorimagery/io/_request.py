@@ -28,13 +28,15 @@ class Request:
     ``changes`` are routine, and ``problems`` deserve a warning.
     """
 
-    channels: Sequence[str] | Mapping[str, str] | None = None
+    channels: Sequence[str] | Mapping[str, str | None] | None = None
     sfreq: float | None = None
     unit: str | None = None
     events: Any = None
     stream_name: str | None = None
     changes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    # What each channel that did not keep its name became, or None if it was dropped.
+    renamed: dict[str, str | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.sfreq is not None:
@@ -51,10 +53,11 @@ class Request:
         self.wanted = [{*map(str, side)} for side in sides if len(side)]
         if self.channels is not None:
             names = self.channels
-            names = [*(names.values() if isinstance(names, Mapping) else names)]
+            if isinstance(names, Mapping):
+                names = [new for new in names.values() if new is not None]
             if (
                 isinstance(self.channels, str)
-                or not names
+                or not len(self.channels)
                 or not all(isinstance(name, str) and name for name in names)
                 or len({*names}) < len(names)
             ):

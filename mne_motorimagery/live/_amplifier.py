@@ -30,6 +30,8 @@ class Amplifier(Source):
     _timeout: float
     _is_open = True
     _was_lost = False
+    # What the channels option made of the source's own names.
+    _renamed: dict[str, str | None]
 
     def _pull(self) -> tuple[Array, Array]:
         """Wait briefly, and return channels x samples in volts, and their stamps."""

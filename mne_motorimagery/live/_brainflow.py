@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import mne
@@ -129,15 +129,16 @@ class BrainFlowSource(Amplifier):
             )
         numbered = [f"EEG {k}" for k in range(1, len(rows) + 1)]
         names = layout["eeg_names"].split(",") if "eeg_names" in layout else numbered
+        names = names if len({*names}) == len(rows) else numbered
         # A board's names are only its maker's advice, so a list replaces them quietly.
-        if request.n_named is not None or len({*names}) != len(rows):
-            names = numbered
+        if request.n_named is not None and request.n_named <= len(rows):
+            request.channels = dict(zip_longest(names, request.channels or ()))
         info = mne.create_info(names, layout["sampling_rate"], "eeg")
         try:
             self.info, kept = named(info, request)
         except ValueError as error:
             raise ValueError(f"The board {self._name!r}: {error}") from error
-        self._rows = np.array(rows)[kept]
+        self._rows, self._renamed = np.array(rows)[kept], request.renamed
         for problem in request.problems if request.channels else ():
             warn(f"The board {self._name!r}: {problem}")
 

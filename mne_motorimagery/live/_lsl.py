@@ -186,6 +186,7 @@ class LSLSource(Amplifier):
         info = mne.create_info(names, sinfo.sfreq, kinds)
         _copy_positions(sinfo, info)
         self.info, self._rows = named(info, request)
+        self._renamed = request.renamed
         voltages = [k for k in self._rows if kinds[k] in VOLTAGES]
         units = {k: request.unit or stated_unit(stated[k]) for k in voltages}
         default = next(filter(None, units.values()), "V")

@@ -16,8 +16,9 @@ from ..io._bids import read_from_dataset
 from ..io._events import FEWEST_TRIALS
 from ..io._request import Request
 from ..live._outlet import EpisodeOutlet
-from ..study._verdict import HINT
+from ..study._scores import HINT
 from ._folder import Folder
+from ._headset import Headset
 from ._learner import Learner
 
 # The latest runs are learnt from, back to this many trials, so that time stays bounded.
@@ -38,7 +39,7 @@ def _latest_trials(folder: Folder) -> pd.DataFrame:
     return trials[trials["run"].isin(trials["run"].tail(_ENOUGH_TRIALS))]
 
 
-def train(folder: Folder, learner: Learner) -> CommandDecoder:
+def train(folder: Folder, learner: Learner, headset: Headset) -> CommandDecoder:
     """Fit a decoder to the latest runs, and save it."""
     paths, trials = folder.recordings(), _latest_trials(folder)
     if not has_enough_trials(folder):
@@ -55,6 +56,7 @@ def train(folder: Folder, learner: Learner) -> CommandDecoder:
         # Beyond mu and beta it would learn the response to a cue, and now none comes.
         decoder = CommandDecoder(population=learner.population, broadband=False)
         decoder.fit(raws, [*HANDS])
+    decoder.channels_ = headset.channels_option
     decoder.save(folder.decoder, overwrite=True)
     return decoder
 

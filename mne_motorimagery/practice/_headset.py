@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import mne
 import numpy as np
@@ -24,7 +24,10 @@ class Headset:
     them. ``info`` describes them as a reader of the recording will find them.
     """
 
-    def __init__(self, source: mne.Info) -> None:
+    def __init__(
+        self, source: mne.Info, renamed: Mapping[str, str | None] | None = None
+    ) -> None:
+        self._renamed = dict(renamed or {})
         self.sfreq = check_number("The sampling rate", source["sfreq"], LOWEST_RATE)
         kinds, sites = source.get_channel_types(), electrode_sites(source)
         self.rows = [k for k, kind in enumerate(kinds) if kind in VOLTAGES]
@@ -49,6 +52,14 @@ class Headset:
     def names(self) -> list[str]:
         """The names of the EEG electrodes."""
         return [self.info.ch_names[k] for k in self.electrodes]
+
+    @property
+    def channels_option(self) -> dict[str, str | None] | None:
+        """What turns the amplifier's own names into these."""
+        own = {new: old for old, new in self._renamed.items()}
+        pairs = zip(self.source_names, self.info.ch_names, strict=True)
+        option = self._renamed | {own.get(a, a): b for a, b in pairs if a != b}
+        return option or None
 
     def rename(self, names: Sequence[str]) -> None:
         """Name the EEG electrodes anew."""

@@ -118,6 +118,7 @@ class Practice:
         self._callback, self._markers = callback, markers
         self._is_paced = realtime or not headless
         self._replay: Replay | None = None
+        self._source: Any = None
         self._take_source(source, events)
         if markers and (headless or self._replay):
             warn("markers does nothing here, because there is no free control.")
@@ -172,7 +173,7 @@ class Practice:
         self._source, self._info = source, source.info
 
     def _plan_visit(self, folder: Folder) -> Visit:
-        headset = Headset(self._info)
+        headset = Headset(self._info, getattr(self._source, "_renamed", None))
         before = folder.visits[-1].get("channels", {}) if folder.visits else {}
         if [*before] == headset.source_names and not self._replay:
             headset.rename([[*before.values()][k] for k in headset.electrodes])

@@ -185,7 +185,7 @@ class Visit:
         self.step, is_new, self._has_new_trials = "done", self._has_new_trials, False
         try:
             if is_new:
-                self.decoder = train(self.folder, self.learner)
+                self.decoder = train(self.folder, self.learner, self.headset)
         except ValueError as error:
             self.note = f"No decoder was trained. {error}"
         if self.decoder and self._start_control:

@@ -11,7 +11,7 @@ from .._inputs.labels import HANDS
 from ..channels._regions import region_of
 from ..decoding._cap import is_on_rim, leads_of
 from ..dsp._common import Array
-from ..study._verdict import HINT
+from ..study._scores import HINT
 
 _MUSCLE_BAND = 30.0, 45.0
 _WARNINGS = {

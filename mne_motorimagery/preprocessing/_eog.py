@@ -306,7 +306,7 @@ class EOGGramSchmidt(Transformer):
             with warnings.catch_warnings(action="ignore"):
                 rival._learn_blinks(signals)
             if left_by(rival) < left / 2:
-                vars(self).update(vars(rival))
+                self.__dict__ = rival.__dict__
 
     def _tell_blink(self, before: Signals, cleaned: Signal) -> None:
         has_chosen = self.method == "auto" or hasattr(self, "blink_filter_")

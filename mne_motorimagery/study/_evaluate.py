@@ -209,7 +209,7 @@ def _hold_out_people(people: dict[str, Person], plan: Plan) -> dict[str, Person 
         fold = Fold(np.flatnonzero(~is_own), np.flatnonzero(is_own), name)
         held_out = replace(person, bench=None, info=epochs.info, fold_kind=WHOLE_PEOPLE)
         own_parts = {"known": person.known, "design": benches[name].design}
-        jobs[name] = held_out, replace(pooled, importances=[], **own_parts), fold
+        jobs[name] = held_out, replace(pooled, **own_parts), fold
     return _for_each(_score_held_out, jobs, plan)
 
 

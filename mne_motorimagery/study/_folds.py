@@ -12,6 +12,10 @@ from ._runs import Account
 _N_BLOCKS = 5
 
 
+class UnmixedClassesError(ValueError):
+    """No two folds hold more than one class."""
+
+
 class Fold(NamedTuple):
     """The trials to learn from, those to score in time order, and what is held out."""
 
@@ -52,7 +56,7 @@ def make_folds(
         if {*labels[fold.train]} == {*labels} and len({*labels[fold.test]}) > 1
     ]
     if len(usable) < 2:
-        raise ValueError(
+        raise UnmixedClassesError(
             f"The classes are not mixed within the {kind}, so a score could not tell "
             "the class from the time of recording. Use interleaved classes."
         )

@@ -79,7 +79,6 @@ class Bench:
     known: set[str]
     realign: bool = False
     design: Design = field(default_factory=Design)
-    importances: list[Array] = field(default_factory=list)
     _tables: dict[Any, Array] = field(default_factory=dict)
 
     def default_methods(self) -> dict[str, str]:
@@ -123,8 +122,6 @@ class Bench:
                 self.meanings[k][0] if self.meanings[k] else k for k in aligned_on
             ]
             warn_of_lopsided_mix(events, self.meanings.values(), are_trials=True)
-        if method == names.CLASSIFIER:
-            self.importances.append(model.channel_importances_)
         score = partial(class_scores, classes=np.unique(self.labels), normalise=False)
         if not realigns:
             return score(model, x[fold.test])
@@ -178,10 +175,7 @@ class Bench:
         elif isinstance(method, str):
             linear = LogisticRegression(C=0.1, class_weight="balanced", max_iter=1000)
             return make_pipeline(StandardScaler(), linear), self._table(method, fold)
-        model = clone_for_arrays(method, self.epochs.info["sfreq"], self.epochs.info)
-        tell_meanings(model, self.meanings)
-        for step in steps_in(model, PretrainedClassifier):
-            step.population = without_people(step.population, self.known)
+        model = for_arrays(method, self.epochs.info, self.meanings, self.known)
         return model, self.epochs.get_data(copy=False)
 
     def _table(self, method: str, fold: Fold) -> Array:
@@ -203,6 +197,15 @@ class Bench:
             epochs = self.spread_out if method in SLOW else self.epochs
             self._tables[key] = np.asarray(makers[method](epochs))
         return self._tables[key]
+
+
+def for_arrays(model: Any, info: mne.Info, meanings: Meanings, known: set[str]) -> Any:
+    """Clone a model for plain trials of some ``known`` people of the population."""
+    model = clone_for_arrays(model, info["sfreq"], info)
+    tell_meanings(model, meanings)
+    for step in steps_in(model, PretrainedClassifier):
+        step.population = without_people(step.population, known)
+    return model
 
 
 def _baseline(method: str, n_classes: int) -> Any:

@@ -2,11 +2,14 @@
 
 import base64
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from html import escape
 from typing import Any
 
 import mne
+
+from ..viz._fonts import add_fonts
 
 # MNE's tags are for filtering long reports, and would only clutter this one.
 _STYLE = ".badge, #filter-by-tags, nav .btn-group {display: none !important}"
@@ -18,10 +21,25 @@ class Page:
     def __init__(self, title: str) -> None:
         self.report = mne.Report(title=title, image_format="png", verbose=False)
         self.report.add_custom_css(_STYLE)
+        self._folded: list[str] | None = None
+
+    @contextmanager
+    def folded(self, title: str) -> Iterator[None]:
+        """Gather the panels that are added meanwhile in one, each folded away."""
+        self._folded = []
+        yield
+        if self._folded:
+            self.report.add_html("".join(self._folded), title, tags=())
+        self._folded = None
 
     def text(self, title: str, caption: str, body: str = "") -> None:
         """Add a panel of text, and some HTML below it."""
-        self.report.add_html(f"<p>{escape(caption)}</p>{body}", title, tags=())
+        html = f"<p>{escape(caption)}</p>{body}"
+        if self._folded is None:
+            self.report.add_html(html, title, tags=())
+        else:
+            summary = f"<summary>{escape(title)}</summary>"
+            self._folded.append(f'<details class="my-2">{summary}{html}</details>')
 
     def figure(self, title: str, caption: str, draw: Callable[[], Any]) -> None:
         """Add a figure, or the reason why these data do not allow it."""
@@ -31,7 +49,8 @@ class Page:
         try:
             with plt.ioff():
                 picture = io.BytesIO()
-                draw().savefig(picture, format="png", dpi=110)
+                add_fonts(figure := draw())
+                figure.savefig(picture, format="png", dpi=110)
             code = base64.b64encode(picture.getvalue()).decode()
             source = f'alt="{title}" src="data:image/png;base64,{code}"'
             self.text(title, caption, f'<img class="img-fluid" {source}>')

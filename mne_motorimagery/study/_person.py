@@ -27,6 +27,7 @@ from ._cohort import Sessions, other_person
 from ._detections import score_detectors
 from ._folds import Fold
 from ._methods import SLOW, Bench
+from ._patterns import correlate, default_bands, log_band_powers
 from ._runs import Account, read_runs
 from ._scores import Score, score_folds
 from ._trials import Protocol, Trials, prepare
@@ -68,7 +69,8 @@ class Person:
     checks: dict[str, Score] = field(default_factory=dict)
     erds: dict[str, Any] = field(default_factory=dict)
     detections: list[dict[str, Any]] = field(default_factory=list)
-    importances: Array | None = None
+    # For each method, classes x bands x channels.
+    patterns: dict[str, Array] | None = None
     # For a report on one person: trials at the hand areas, and with their baselines.
     central: mne.BaseEpochs | None = None
     around_cues: mne.BaseEpochs | None = None
@@ -137,12 +139,16 @@ def score_person(
     """Score each method and check on the same folds; warn of any that cannot run."""
     methods, checks = plan.methods or bench.default_methods(), bench.checks()
     account, power = person.account, np.einsum("nct,nct->n", bench.narrow, bench.narrow)
+    x, info = bench.epochs.get_data(copy=False), bench.epochs.info
+    powers, patterns = log_band_powers(x, info["sfreq"], default_bands(info)), {}
 
     def score(count: int, title: str, method: Any) -> Score | Exception:
         if plan.is_alone and count <= len(methods):
             logger.info(f"[{count}/{len(methods)}] {title}")
         try:
             found = [bench.predict(method, fold) for fold in folds]
+            if count <= len(methods):
+                patterns[title] = correlate(powers, folds, found)
             mutual = method not in (names.UNLABELLED, names.ADAPTIVE)
             return score_folds(bench.labels, folds, found, mutual, power, bench.design)
         # A user's estimator may fail in any way, which must not lose the other methods.
@@ -169,8 +175,7 @@ def score_person(
             f"{', '.join(bench.spread_out.ch_names)}, for speed."
         )
     person.fold_names = [fold.name for fold in folds]
-    if bench.importances:
-        person.importances = np.mean(bench.importances, axis=0)
+    person.patterns = patterns
     _note_pretrained(person, methods, plan)
 
 

@@ -8,18 +8,18 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..viz._cleaning import plot_eog_removal
 from ..viz._conditions import plot_code_images
 from ..viz._erds import plot_erds
-from ..viz._scalp import plot_scalp_map
-from ..viz._time_courses import plot_eog_removal
 from . import _figures, _tables
 from . import _names as names
+from ._methods_text import blinks_left, methods_text
 from ._page import Page, bullets, html_table
 from ._person import BASELINE, Person, hand_channels
 from ._scores import Score
-from ._verdict import HINT, across, best_of, verdict
+from ._verdict import across, best_of, verdict
 
-_MOST_CLASSES_DRAWN = 4
+_MOST_CLASSES_DRAWN, _N_BEST = 4, 3
 
 
 def build_report(
@@ -29,27 +29,79 @@ def build_report(
     pairs: pd.DataFrame | None,
     erds: Mapping[str, list[Any]],
 ) -> mne.Report:
-    """Lay out the verdict, then the evidence, then what was done."""
+    """Lay out the verdict and its best evidence, and fold the rest away."""
     everyone = list(people.values())
     first, is_alone = everyone[0], len(people) == 1
     simulated = any(person.is_simulated for person in everyone)
     page = Page("Motor imagery: simulated data" if simulated else "Motor imagery")
     answer, *reasons = verdict(people)
+    n_warnings = len(failures) + sum(len(own.account.warnings) for own in everyone)
+    note = f" Read the {n_warnings} warning(s) below." * bool(n_warnings)
     page.report.add_html(
         f'<p class="lead"><strong>{escape(answer)}</strong></p>'
-        f"<p>{escape(' '.join(reasons))}</p><p>{escape(describe(people))}</p>",
+        f"<p>{escape(' '.join(reasons))}</p><p>{escape(describe(people))}{note}</p>",
         "Verdict",
         tags=(),
     )
-    if not is_alone:
-        page.text(
-            "People",
-            "Look for people with no clear effect, and for those whose eyes or muscle "
-            "alone score above what luck reaches, in brackets. The best of several "
-            "methods is an optimistic figure.",
-            html_table(_tables.people_rows(people))
-            + bullets(f"{n} was left out: {why}" for n, why in failures.items()),
-        )
+    overall = across([person.scores for person in everyone])
+    _add_best(page, everyone, overall)
+    with page.folded("More results"):
+        if not is_alone:
+            _add_people(page, people, failures)
+        _add_scores(page, everyone, table, overall, pairs)
+        _add_erd(page, first, erds, is_alone)
+        if is_alone:
+            _add_methods(page, first)
+    with page.folded("The data"):
+        _add_quality(page, people)
+        _add_log(page, people)
+    paragraph, works = methods_text(people)
+    with page.folded("For a paper"):
+        page.text("Methods", paragraph)
+        page.text("Works to cite", "These are what this study used.", bullets(works))
+    return page.report
+
+
+def _add_best(page: Page, everyone: list[Person], overall: Mapping[str, Score]) -> None:
+    best = best_of(overall)
+    ranked = sorted(overall, key=lambda name: -overall[name].mean_auc)
+    few = [*dict.fromkeys([best.method, *ranked])][:_N_BEST]
+    rows = _tables.score_rows({n: overall[n] for n in few}, len(everyone[0].counts))
+    page.text(
+        "The best methods",
+        "Each was scored on trials that it had not learnt from. It beats chance if its "
+        'ROC-AUC is above "luck reaches", which shuffled labels stay under 19 times in '
+        "20. The best of several methods is an optimistic figure.",
+        html_table(rows),
+    )
+    if not best.is_clear:
+        page.text("Explanation", "No method is clearly above chance, so none is shown.")
+        return
+    page.figure(
+        "Explanation",
+        f'Where the power of each band goes with the held-out scores of "{best.method}"'
+        + ", as a mean over people" * (len(everyone) > 1)
+        + ". Blue is less power for that class. An imagined hand should be blue in mu "
+        "or beta on the opposite side. Distrust delta at the front, which is the eyes, "
+        "and gamma at the rim, which is muscle.",
+        lambda: _figures.plot_patterns(everyone, best.method),
+    )
+
+
+def _add_people(
+    page: Page, people: Mapping[str, Person], failures: Mapping[str, str]
+) -> None:
+    page.text(
+        "People" + f" ({len(failures)} left out)" * bool(failures),
+        "Look for people with no clear effect, and for those whose eyes or muscle "
+        "alone score above what luck reaches, in brackets.",
+        html_table(_tables.people_rows(people))
+        + bullets(f"{n} was left out: {why}" for n, why in failures.items()),
+    )
+
+
+def _add_quality(page: Page, people: Mapping[str, Person]) -> None:
+    first, is_alone = next(iter(people.values())), len(people) == 1
     quality = {name: own.quality for name, own in people.items()}
     if is_alone:
         quality = {name: first.quality.loc[name] for name in first.files}
@@ -66,20 +118,24 @@ def build_report(
             "is measured on one whole recording, tasks included, and is only a hint.",
             lambda: peak.plot(show=False),
         )
-    _add_erd(page, first, erds, is_alone)
-    overall = across([person.scores for person in everyone])
-    _add_scores(page, everyone, table, overall, pairs)
-    if is_alone:
-        _add_methods(page, first)
+    if pair := first.eog_example:
+        page.figure(
+            "Eye artifacts",
+            f"The first seconds before and after cleaning. {blinks_left([first])} Look "
+            "for blinks in the EOG that have left the EEG.",
+            lambda: plot_eog_removal(*pair, show=False),
+        )
+
+
+def _add_log(page: Page, people: Mapping[str, Person]) -> None:
     for title, part in ("Warnings", "warnings"), ("What was done to the data", "steps"):
-        body = ""
+        body, count = "", 0
         for name, person in people.items():
             if lines := getattr(person.account, part):
-                folded = f"<summary>{escape(name)}</summary>{bullets(lines)}"
-                body += bullets(lines) if is_alone else f"<details>{folded}</details>"
+                heading = f"<h6>{escape(name)}</h6>" * (len(people) > 1)
+                body, count = body + heading + bullets(lines), count + len(lines)
         if body:
-            page.text(title, "Check that nothing here surprises you.", body)
-    return page.report
+            page.text(f"{title} ({count})", "Check that nothing surprises you.", body)
 
 
 def describe(people: Mapping[str, Person]) -> str:
@@ -139,9 +195,7 @@ def _add_scores(
     )
     page.text(
         "Scores in figures",
-        f"The mean and standard deviation over {over}. A method beats chance if its "
-        'ROC-AUC is above "luck reaches", which shuffled labels stay under 19 times '
-        "in 20.",
+        f"The mean and standard deviation over {over}, for every method.",
         html_table(_tables.score_rows(overall, len(classes))),
     )
     best = best_of(overall).method
@@ -172,18 +226,11 @@ def _add_scores(
 
 def _add_methods(page: Page, person: Person) -> None:
     """Add the panels of those methods that beat chance."""
-    telling = {name for name, score in person.scores.items() if score.p_value < HINT}
+    telling = {name for name, score in person.scores.items() if score.beats_luck}
     central: Any = person.central
     groups = {
         n: central[central.events[:, 2] == k] for n, k in central.event_id.items()
     }
-    if names.CLASSIFIER in telling and (importances := person.importances) is not None:
-        page.figure(
-            "What the classifier relies on",
-            "Each channel's share in MotorImageryClassifier's score. Look for peaks "
-            "over the motor cortex, and distrust those at the front or the rim.",
-            lambda: plot_scalp_map(importances, person.info, label="Share", show=False),
-        )
     if names.DFA in telling:
         page.figure(
             "DFA",
@@ -204,11 +251,4 @@ def _add_methods(page: Page, person: Person) -> None:
             "These detectors tell any task from rest with no calibration, and beat "
             "chance here. Look at the false alarms before you trust the hit rate.",
             html_table(rows),
-        )
-    if pair := person.eog_example:
-        page.figure(
-            "Eye artifacts",
-            "The first seconds before and after cleaning. Look for blinks in the EOG "
-            "that have left the EEG.",
-            lambda: plot_eog_removal(*pair, show=False),
         )

@@ -98,6 +98,29 @@ class Study:
         index = pd.Index([*self._overall], name="method")
         return pd.DataFrame(rows, index, [*columns, "chance_limit", "p_value", "n"])
 
+    def table(self, metric: str = "roc_auc") -> pd.DataFrame:
+        """Lay out the scores for a paper; ``to_latex`` or ``to_csv`` then writes them.
+
+        Parameters
+        ----------
+        metric : {"roc_auc", "balanced_accuracy"}
+            The score to give.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each person and a column for each method. The last rows are the
+            ``mean`` over people and the ``low`` and ``high`` limits of its 95% t
+            interval, which one person does not have. :meth:`summary` gives the limit
+            of luck to print beside them.
+        """
+        check_option("metric", metric, _METRICS)
+        means = self.scores.pivot_table(metric, "subject", "method", sort=False)
+        half = means.sem() * stats.t.ppf(0.975, np.maximum(means.count() - 1, 1))
+        mean = means.mean()
+        rows = pd.DataFrame({"mean": mean, "low": mean - half, "high": mean + half})
+        return pd.concat([means, rows.T.clip(0, 1)]).rename_axis("subject")
+
     def compare(self, metric: str = "roc_auc") -> pd.DataFrame:
         """Test every pair of methods against each other, paired over people.
 

@@ -25,9 +25,12 @@ class Account:
     # For each recording that had its eye artifacts removed.
     eye_methods: tuple[str, ...] = ()
     blinks_left: tuple[float, ...] = ()
+    # How the first recording's channels were renamed.
+    renamed: dict[str, str | None] | None = None
 
     def add(self, name: str, request: Request) -> None:
         """Take over what the reading of one recording had to say."""
+        self.renamed = self.renamed or request.renamed
         self.steps += [f"{name}: {change}" for change in request.changes]
         self.warnings += [f"{name}: {problem}" for problem in request.problems]
 

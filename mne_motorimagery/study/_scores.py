@@ -11,6 +11,8 @@ from ..dsp._common import Array
 from ._design import Design, common_design
 from ._folds import Fold
 
+# Stricter than the usual 0.05, because that one test is read as a yes or a no.
+SURE, HINT = 0.01, 0.05
 _N_SHUFFLES = 2000
 _SHUFFLED = Design()
 
@@ -39,6 +41,12 @@ class Score:
     def p_value(self) -> float:
         """How often luck does as well."""
         return _share_as_high(self.luck, self.mean_auc)
+
+    @property
+    def beats_luck(self) -> bool:
+        """Whether the score is above the limit, and is so as both are printed."""
+        is_above = round(self.mean_auc, 2) > round(self.chance_limit, 2)
+        return is_above and self.p_value < HINT
 
 
 def score_folds(

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..io._quality import GAPS
 from ._person import Person
-from ._scores import Score
-from ._verdict import HINT, best_of, is_confounded
+from ._scores import HINT, Score
+from ._verdict import best_of, is_confounded
 
 Rows = list[Sequence[str]]
 _DETECTION_TITLES = {
@@ -97,7 +98,7 @@ def quality_rows(tables: Mapping[str, pd.DataFrame], title: str) -> Rows:
     records = []
     for name, table in tables.items():
         channels = table.reset_index().set_index("channel")
-        good = channels[is_good := channels["verdict"] == "good"]
+        good = channels[is_good := channels["verdict"].isin(["good", GAPS])]
         unusable = channels["verdict"][~is_good].to_dict()
         record = {
             title: name,
@@ -105,7 +106,8 @@ def quality_rows(tables: Mapping[str, pd.DataFrame], title: str) -> Rows:
             "left out": ", ".join(f"{n} ({v})" for n, v in unusable.items()) or "none",
             "amplitude, µV": f"{good['amplitude'].median():.0f}",
             "mains hum, µV": f"{good['hum'].median():.0f}",
-            "samples lost": f"{table['lost'].mean():.1%}",
+            "samples lost": f"{table['lost'].mean():.1%}"
+            + " (too many)" * (GAPS in {*table["verdict"]}),
         }
         records.append(record)
     return as_rows(records)

@@ -39,7 +39,7 @@ def train_decoder(
     Returns
     -------
     CommandDecoder | SlidingWindowDecoder
-        The fitted decoder.
+        The fitted decoder. It remembers what ``channels`` did in its ``channels_``.
 
     Examples
     --------
@@ -57,4 +57,7 @@ def train_decoder(
     for text in account.warnings:
         warn(text)
     decoder = CommandDecoder() if decoder is None else clone(decoder)
-    return decoder.fit([*runs.values()], events)
+    decoder.fit([*runs.values()], events)
+    if channels is not None:
+        decoder.channels_ = account.renamed or None
+    return decoder

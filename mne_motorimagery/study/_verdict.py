@@ -6,10 +6,8 @@ from typing import NamedTuple
 from ..decoding._cap import is_on_rim
 from ._methods import EYES, MOTOR, MUSCLE
 from ._person import WHOLE_PEOPLE, Person
-from ._scores import Score, p_among, pooled
+from ._scores import HINT, SURE, Score, p_among, pooled
 
-# Stricter than the usual 0.05, because this one test is read as a yes or a no.
-SURE, HINT = 0.01, 0.05
 _BANDS = {EYES: "slow waves", MUSCLE: "fast activity"}
 _SOURCES = {
     EYES: "slow frontal waves, as from the eyes",
@@ -73,7 +71,7 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
     luck = f"Luck alone would make {tried} look this good {_odds(p_value)}."
     if not best.is_clear:
         more = "A weak effect may need more trials to show."
-        if p_value < HINT:
+        if p_value < HINT and score.beats_luck:
             more = "That is a hint, which more trials could settle."
         if not score.design.is_shuffled:
             more += " Luck reaches further here, because the cues were not shuffled."
@@ -96,7 +94,7 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
 
 def origin(checks: Mapping[str, Score], has_rim: bool, is_cohort: bool) -> str:
     """Say whether the motor rhythms, the eyes or muscles carry the classes."""
-    carries = {name for name, score in checks.items() if score.p_value < HINT}
+    carries = {name for name, score in checks.items() if score.beats_luck}
     suspects = [name for name in _SOURCES if name in carries]
     names, joint = (_SOURCES, ", and in ") if has_rim else (_BANDS, " and in ")
     where = joint.join(f"{names[n]} ({checks[n].mean_auc:.2f})" for n in suspects)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+from mne.io import BaseRaw
 from sklearn.base import clone
 
 from .._inputs.conditions import pool_conditions
@@ -12,6 +13,7 @@ from .._inputs.docs import fill_doc
 from .._inputs.picks import Picks
 from .._inputs.signals import Data, Signals
 from ..dsp import dfa
+from ..dsp._common import Array
 from ..features._code_images import MultisetCodeImage
 from ..features._dfa import DFAExponent
 from ._figure import colour, finish, panels, plain
@@ -19,13 +21,18 @@ from ._figure import colour, finish, panels, plain
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LONGEST_SECONDS = 4
+
 
 @fill_doc
 def plot_dfa(
-    conditions: mne.BaseEpochs | Mapping[str, Data],
+    conditions: Data | Mapping[str, Data],
+    y: Any = None,
     *,
     feature: DFAExponent | None = None,
     picks: Picks = None,
+    sfreq: float | None = None,
+    info: mne.Info | None = None,
     axes: Any = None,
     show: bool = True,
 ) -> "Figure":
@@ -33,12 +40,12 @@ def plot_dfa(
 
     Parameters
     ----------
-    conditions : Epochs | dict
-        Trials labelled by their events, or a mapping from a name to trials.
+    %(conditions)s
     feature : DFAExponent | None
         The settings. By default ``DFAExponent()``.
     picks : str | list | None
         The channels, over which log F is averaged. By default those of ``feature``.
+    %(array)s
     %(axes)s
 
     Returns
@@ -53,25 +60,31 @@ def plot_dfa(
     >>> epochs = mne.Epochs(raw, None, None, 0.5, 3.5, None, verbose=False)
     >>> figure = mi.plot_dfa(epochs, picks="C3", show=False)
     """
-    trials, labels, order = pool_conditions(conditions)
-    step = _with_picks(feature or DFAExponent(), picks).fit(trials)
-    sfreq, fitted = step.sfreq_, step.scales_
-    longest = max(Signals(trials).n_times // 2, fitted[-1])
-    limits = min(step.order + 3, fitted[0]) / sfreq, longest / sfreq
+    parts, labels, order = _pooled(conditions, y)
+    trials = min(parts, key=lambda part: Signals(part).n_times)
+    step = _configured(feature or DFAExponent(), picks, sfreq, info).fit(trials)
+    rate, fitted = step.sfreq_, step.scales_
+    longest = max(
+        min(Signals(trials).n_times // 2, _LONGEST_SECONDS * rate), fitted[-1]
+    )
+    limits = min(step.order + 3, fitted[0]) / rate, longest / rate
     wide = clone(step).set_params(scale_range=limits, n_scales=24).fit(trials)
     tiny = np.finfo(float).tiny
-    curves, inside = (np.log(1e6 * s.fluctuations(trials) + tiny) for s in (wide, step))
+    curves, inside = (
+        np.log(1e6 * np.concatenate([*map(own.fluctuations, parts)]) + tiny)
+        for own in (wide, step)
+    )
     figure, (ax,) = panels(axes, 1, (6, 4.2))
-    ax.axvspan(*fitted[[0, -1]] / sfreq, color="0.92", label="fitted range")
+    ax.axvspan(*fitted[[0, -1]] / rate, color="0.92", label="fitted range")
     for k, name in enumerate(order):
         curve, points = (
             np.exp(c[labels == name].mean((0, 1))) for c in (curves, inside)
         )
         slope = dfa.exponent(points, fitted)
         line = fitted**slope * np.exp(np.mean(np.log(points / fitted**slope)))
-        ax.plot(wide.scales_ / sfreq, curve, "o", color=colour(k), markersize=3)
+        ax.plot(wide.scales_ / rate, curve, "o", color=colour(k), markersize=3)
         ax.plot(
-            fitted / sfreq, line, color=colour(k), label=f"{plain(name)}: {slope:.2f}"
+            fitted / rate, line, color=colour(k), label=f"{plain(name)}: {slope:.2f}"
         )
     ax.set(xscale="log", yscale="log", xlabel="Segment length (s)", ylabel="F (µV)")
     few = len(step.ch_names_) < 5
@@ -82,10 +95,13 @@ def plot_dfa(
 
 @fill_doc
 def plot_code_images(
-    conditions: mne.BaseEpochs | Mapping[str, Data],
+    conditions: Data | Mapping[str, Data],
+    y: Any = None,
     *,
     feature: MultisetCodeImage | None = None,
     picks: Picks = None,
+    sfreq: float | None = None,
+    info: mne.Info | None = None,
     axes: Any = None,
     show: bool = True,
 ) -> "Figure":
@@ -95,12 +111,12 @@ def plot_code_images(
 
     Parameters
     ----------
-    conditions : Epochs | dict
-        Trials labelled by their events, or a mapping from a name to trials.
+    %(conditions)s
     feature : MultisetCodeImage | None
         The settings. By default ``MultisetCodeImage()``.
     picks : str | list | None
         The channels. By default those of ``feature``.
+    %(array)s
     %(axes)s
 
     Returns
@@ -117,9 +133,9 @@ def plot_code_images(
     """
     from matplotlib.colors import PowerNorm
 
-    trials, labels, order = pool_conditions(conditions)
-    step = _with_picks(feature or MultisetCodeImage(), picks)
-    counts = np.asarray(step.fit_transform(trials))
+    parts, labels, order = _pooled(conditions, y)
+    step = _configured(feature or MultisetCodeImage(), picks, sfreq, info).fit(parts[0])
+    counts = np.concatenate([np.asarray(step.transform(part)) for part in parts])
     images = counts.reshape(len(counts), len(step.ch_names_), -1)
     means = np.array([images[labels == name].mean(axis=0) for name in order])
     height = 1 + len(order) * (0.5 + 0.17 * len(step.ch_names_))
@@ -131,11 +147,31 @@ def plot_code_images(
         ax.set_title(plain(name))
     ticks = range(0, len(step.codes_), max(1, len(step.codes_) // 25))
     axes[-1].set_xticks(ticks, [step.codes_[k] for k in ticks], rotation=90)
-    axes[-1].set_xlabel("Code: the bands in order of their change in energy")
+    bands = enumerate(step.bands_.values(), start=1)
+    key = ", ".join(f"{k} is {low:.3g}-{high:.3g} Hz" for k, (low, high) in bands)
+    meaning = "Code: the bands by their change in energy, largest first; 0 is no change"
+    axes[-1].set_xlabel(f"{meaning}\n{key}")
     figure.colorbar(image, ax=axes, label="Count per trial")
     return finish(figure, show)
 
 
-def _with_picks(feature: Any, picks: Picks) -> Any:
-    step = clone(feature)
-    return step if picks is None else step.set_params(picks=picks)
+def _pooled(conditions: Any, y: Any) -> tuple[list[Any], Array, list[Any]]:
+    """Return the data in parts, the condition of each trial, and the conditions."""
+    if y is None and isinstance(conditions, BaseRaw | np.ndarray):
+        conditions = {"all": conditions}
+    given = [*conditions.values()] if isinstance(conditions, Mapping) else []
+    if y is None and given and all(isinstance(part, BaseRaw) for part in given):
+        return given, np.array([*conditions], object), [*conditions]
+    trials, labels, order = pool_conditions(conditions, y)
+    if labels.shape != (n_trials := Signals(trials).n_trials,):
+        raise ValueError(
+            f"Got {labels.size} labels for {n_trials} trials. Give one each."
+        )
+    return [trials], labels, order
+
+
+def _configured(feature: Any, picks: Picks, sfreq: Any, info: Any) -> Any:
+    given = {"picks": picks, "sfreq": sfreq, "info": info}
+    return clone(feature).set_params(
+        **{k: v for k, v in given.items() if v is not None}
+    )

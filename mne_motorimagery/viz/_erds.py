@@ -12,8 +12,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from .._inputs.conditions import conditions_in, event_names
 from .._inputs.docs import fill_doc
+from .._inputs.outputs import SignalCopy
 from .._inputs.params import Bands, warn
 from .._inputs.picks import channel_index
+from .._inputs.signals import Signals
 from ..dsp._common import Array
 from ..features._erds import BandCourses, Baseline
 from ._figure import LEGEND, colour, finish, panels, plain
@@ -53,7 +55,7 @@ def plot_erds(
 
     Parameters
     ----------
-    conditions : Epochs | dict
+    conditions : Epochs | list of Epochs | dict
         One person's trials, labelled by their events or in a dict by class; the band is
         then a bootstrap over trials. Or a dict from each class to a list of people's
         :func:`compute_erds` results; the band is then a t interval over people, and
@@ -80,6 +82,10 @@ def plot_erds(
     4
     """
     names = [picks] if isinstance(picks, str) else list(picks)
+    if isinstance(conditions, list | tuple) and isinstance(
+        next(iter(conditions), None), mne.BaseEpochs
+    ):
+        conditions = SignalCopy(Signals(conditions)).result
     if isinstance(conditions, mne.BaseEpochs):
         epochs = conditions
         if not epochs.preload:
@@ -156,4 +162,5 @@ def _of_people(people: Any, names: list[str]) -> _Curves:
     bands = str(first.comment).rpartition(": ")[2].split(", ")
     if len(bands) != len(first.freqs):
         bands = [f"{freq:g} Hz" for freq in first.freqs]
-    return _Curves(first.times, bands, mean, mean - half, mean + half)
+    # Power cannot fall by more than all of it.
+    return _Curves(first.times, bands, mean, np.maximum(mean - half, -100), mean + half)

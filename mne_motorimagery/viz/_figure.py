@@ -8,9 +8,11 @@ from mne.io import BaseRaw
 
 from .._inputs.conditions import event_names
 from .._inputs.labels import LabelsLike, read_labels
+from .._inputs.signals import Signals
 from .._inputs.timeline import Timeline
 from ..channels._montage import has_position
 from ..dsp._common import Span
+from ._fonts import add_fonts, drawable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +30,7 @@ def colour(index: int) -> str:
 
 def plain(text: object) -> str:
     """Keep matplotlib from reading a name as mathematics or as a hidden label."""
-    text = str(text).replace("$", r"\$")
+    text = drawable(str(text)).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 
@@ -51,9 +53,18 @@ def finish(figure: Any, show: bool) -> Any:
     """Show the figure if asked, and if there is a screen to show it on."""
     import matplotlib.pyplot as plt
 
+    add_fonts(figure)
     if show and plt.get_backend().lower() != "agg":
         plt.show()
     return figure
+
+
+def times_of(signals: Signals) -> np.ndarray:
+    """Return the time of each sample of a trial or a recording, in seconds."""
+    if not signals.sfreq:
+        raise ValueError("A plain array has no sampling rate. Give sfreq or info.")
+    first = signals.epochs[0].tmin if signals.epochs else 0.0
+    return first + np.arange(signals.n_times) / signals.sfreq
 
 
 def time_span(times: np.ndarray, start: float, duration: float | None) -> Span:

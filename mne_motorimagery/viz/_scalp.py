@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.docs import fill_doc
-from .._inputs.picks import Picks, match_names, resolve_picks
-from .._inputs.signals import Signals
+from .._inputs.picks import match_names, resolve_picks
 from ..channels._montage import info_of
 from ..decoding._statistics import channel_of
-from ..dsp import morlet
-from ..dsp._common import Array
-from ..features._skeleton import check_freqs
+from ..dsp._common import Array, Band
 from ._figure import finish, located, panels, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FEWEST_FOR_SURFACE = 10
+_PATCH_METRES, _DISC_METRES = 0.12, 0.028
 
 
 @fill_doc
@@ -36,12 +36,15 @@ def plot_scalp_map(
 ) -> "Figure":
     """Draw one value a channel as a scalp map, with significant channels marked.
 
+    With fewer than ten channels, each is a disc, because nothing is known between them.
+
     Parameters
     ----------
     values : array-like | dict | pandas.Series | pandas.DataFrame
         One value for each good EEG channel of ``info``, or values by channel name.
         Feature names such as ``C3_alpha`` give a map for each feature, and a dict of
-        maps gives one for each key, all on one scale. Or rows of a
+        maps gives one for each key, all on one scale. So does each column of channels x
+        features, such as a classifier's ``importances_``. Or rows of a
         :func:`compare_conditions` table with each channel once, whose effect sizes and
         significance are drawn.
     info : mne.Info
@@ -69,6 +72,10 @@ def plot_scalp_map(
     >>> figure = mi.plot_scalp_map(exponents, raw.info, label="Exponent", show=False)
     """
     info = info_of(info)
+    if isinstance(values, pd.DataFrame) and "effect_size" not in values:
+        values = {name: values[name] for name in values}
+    elif isinstance(values, np.ndarray) and values.ndim == 2:
+        values = {f"column {k}": column for k, column in enumerate(values.T)}
     signed = isinstance(values, pd.DataFrame)
     if isinstance(values, pd.DataFrame):
         if values["channel"].duplicated().any():
@@ -85,7 +92,7 @@ def plot_scalp_map(
         values = values.set_index("channel")["effect_size"]
     maps = _as_maps(values, info)
     every = np.concatenate(
-        [own.to_numpy()[located(info, [*own.index], 2)] for own in maps.values()]
+        [own.to_numpy()[located(info, [*own.index], 1)] for own in maps.values()]
     )
     low, high = every.min(), every.max()
     if signed or low < 0 < high:
@@ -109,29 +116,69 @@ def plot_scalp_map(
                 f"Got {len(marks)} marks for {len(own)} channels. Give one each, or "
                 "names."
             )
-        kept = located(info, [*own.index], least=2)
+        kept = located(info, [*own.index], least=1)
         picks = match_names(own.index[kept], info.ch_names)
         cap = mne.pick_info(info, picks, verbose=False)
-        # A patch of electrodes says nothing of the rest of the head.
-        is_patch = len(kept) > 4 and np.ptp([ch["loc"][1] for ch in cap["chs"]]) < 0.12
-        image, _ = mne.viz.plot_topomap(
-            own.to_numpy()[kept],
-            cap,
-            mask=marks[kept],
-            mask_params={"markerfacecolor": "white", "markersize": 7},
-            cmap="RdBu_r" if low < 0 < high else "viridis",
-            vlim=(low, high),
-            contours=0,
-            res=96,
-            extrapolate="local" if is_patch else "head",
-            axes=ax,
-            show=False,
-        )
+        draw = _draw_discs if len(kept) < _FEWEST_FOR_SURFACE else _draw_surface
+        colours = "RdBu_r" if low < 0 < high else "viridis"
+        image = draw(ax, own.to_numpy()[kept], cap, marks[kept], colours, (low, high))
         ax.set_title(plain(name if title is None or len(maps) > 1 else title))
     if title and len(maps) > 1:
         figure.suptitle(plain(title))
     figure.colorbar(image, ax=axes, label=plain(label or ""), shrink=0.8)
     return finish(figure, show)
+
+
+def _draw_surface(
+    ax: Any, values: Array, cap: mne.Info, marks: Array, colours: str, vlim: Band
+) -> Any:
+    # A patch of electrodes says nothing of the rest of the head.
+    extent = np.ptp([channel["loc"][:2] for channel in cap["chs"]], axis=0)
+    image, _ = mne.viz.plot_topomap(
+        values,
+        cap,
+        mask=marks,
+        mask_params={"markerfacecolor": "white", "markersize": 7},
+        cmap=colours,
+        vlim=vlim,
+        contours=0,
+        res=96,
+        extrapolate="local" if extent.min() < _PATCH_METRES else "head",
+        axes=ax,
+        show=False,
+    )
+    return image
+
+
+def _draw_discs(
+    ax: Any, values: Array, cap: mne.Info, marks: Array, colours: str, vlim: Band
+) -> Any:
+    from matplotlib.collections import EllipseCollection
+
+    cap = cap.copy()
+    cap["bads"] = []
+    mne.viz.plot_sensors(cap, axes=ax, show=False)
+    places = np.asarray(ax.collections[-1].get_offsets())
+    ax.collections[-1].remove()
+    ax.set_axis_on()
+    ax.set(xticks=[], yticks=[], frame_on=False)
+    discs = EllipseCollection(
+        *(_DISC_METRES, _DISC_METRES, 0),
+        units="xy",
+        offsets=places,
+        offset_transform=ax.transData,
+        array=values,
+        cmap=colours,
+        clim=vlim,
+        edgecolors="black",
+        linewidths=0.5,
+    )
+    ax.add_collection(discs)
+    ax.plot(*places[marks].T, "o", color="white", markeredgecolor="black", ms=5)
+    for name, (x, y) in zip(cap.ch_names, places, strict=True):
+        below = y - 0.55 * _DISC_METRES
+        ax.text(x, below, plain(name), ha="center", va="top", size="x-small")
+    return discs
 
 
 def _as_maps(values: Any, info: mne.Info) -> dict[str, pd.Series]:
@@ -165,116 +212,3 @@ def _as_maps(values: Any, info: mne.Info) -> dict[str, pd.Series]:
         feature = str(key).rpartition(f"{channel}_")[2] if key != channel else ""
         maps.setdefault(feature, {})[channel] = value
     return {name: pd.Series(own, dtype=float) for name, own in maps.items()}
-
-
-@fill_doc
-def plot_tfr_change(
-    task: mne.BaseEpochs,
-    rest: mne.BaseEpochs,
-    *,
-    freqs: Sequence[float] | Array | None = None,
-    picks: Picks = None,
-    vmax: float = 4.0,
-    axes: Any = None,
-    show: bool = True,
-) -> "Figure":
-    """Draw the change in wavelet power from rest, a panel at each electrode's place.
-
-    Parameters
-    ----------
-    task : Epochs
-        The trials to average.
-    rest : Epochs
-        The trials whose mean power over time is the reference.
-    freqs : array-like | None
-        The frequencies in hertz. By default 2 to 30.
-    picks : str | list | None
-        The channels. By default the good EEG channels that have a position.
-    vmax : float
-        The colour limit, in decibels.
-    axes : matplotlib.axes.Axes | None
-        The one Axes to lay the panels out in. By default a new figure is made.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    %(figure)s
-
-    Examples
-    --------
-    >>> import mne
-    >>> import mne_motorimagery as mi
-    >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
-    >>> epochs = mne.Epochs(raw, None, None, 0, 3.5, None, verbose=False)
-    >>> figure = mi.plot_tfr_change(epochs["left"], epochs["rest"], show=False)
-    """
-    freqs = np.arange(2, 30.1, 0.5) if freqs is None else np.array(freqs, float)
-    check_freqs(freqs, task.info["sfreq"])
-    names = [task.ch_names[k] for k in resolve_picks(picks, task.ch_names, task.info)]
-    names = [names[k] for k in located(task.info, names, least=1)]
-    (times, active), (_, quiet) = (_mean_power(e, names, freqs) for e in (task, rest))
-    tiny = np.finfo(float).tiny
-    change = 10 * np.log10((active + tiny) / (quiet.mean(-1, keepdims=True) + tiny))
-    figure, (ax,) = panels(axes, 1, (8, 7))
-    ax.set_axis_off()
-    centres, side = _layout(task.info, names)
-    seconds, hertz = (_ticks(axis) for axis in (times, freqs))
-    for name, image, (x, y) in zip(names, change, centres, strict=True):
-        inset = ax.inset_axes((x - side / 2, y - side / 2, side, side))
-        mesh = inset.pcolormesh(
-            times, freqs, image, cmap="RdBu_r", vmin=-vmax, vmax=vmax
-        )
-        inset.set_title(plain(name), fontsize="small", pad=2)
-        inset.set(xticks=seconds, yticks=hertz, xticklabels=[], yticklabels=[])
-        inset.tick_params(length=2)
-        if times[0] <= 0 <= times[-1]:
-            inset.axvline(0, color="black", linestyle="--", linewidth=0.8)
-    key = ax.inset_axes(
-        (0.03, 0.03, 0.11, 0.11), xlim=times[[0, -1]], ylim=freqs[[0, -1]]
-    )
-    key.set(xticks=seconds, yticks=hertz)
-    if times[0] <= 0 <= times[-1]:
-        key.axvline(0, color="black", linestyle="--", linewidth=0.8)
-    key.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
-    figure.colorbar(mesh, ax=ax, label="Power change from rest (dB)", shrink=0.6)
-    return finish(figure, show)
-
-
-def _ticks(values: Array) -> list[float]:
-    from matplotlib.ticker import MaxNLocator
-
-    ticks = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max())
-    return [tick for tick in ticks if values.min() <= tick <= values.max()]
-
-
-def _mean_power(epochs: Any, names: list[str], freqs: Array) -> tuple[Array, Array]:
-    """Return the times, and the mean power as channels x frequencies x times."""
-    signals = Signals(epochs)
-    channels = match_names(names, signals.names)
-    signals.check_values(channels)
-    decim = ceil(signals.n_times / 150)
-    times = epochs.times[::decim]
-    out = np.zeros((len(names), len(freqs), len(times)))
-    for total, channel in zip(out, channels, strict=True):
-        rows = signals.read([channel])[:, 0]
-        for _, part, power in morlet.power_tiles(
-            rows, epochs.info["sfreq"], freqs, decim
-        ):
-            total[:, part] += power.sum(axis=1)
-    return times, out / signals.n_trials
-
-
-def _layout(info: mne.Info, names: list[str]) -> tuple[Array, float]:
-    """Return the panels' centres in the unit square, and a side at which none touch."""
-    places = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
-    x, y, z = np.transpose([places[name] for name in names])
-    # Unroll the head about a centre that lies some centimetres above the ears.
-    y, z = y - 0.015, z - 0.04
-    polar, around = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    points = np.column_stack([polar * np.cos(around), polar * np.sin(around)])
-    points -= (points.max(axis=0) + points.min(axis=0)) / 2
-    points /= np.abs(points).max() or 1
-    gaps = np.abs(points[:, np.newaxis] - points).max(axis=-1)
-    side = 0.8 * min(0.6, gaps[gaps > 0].min(initial=1))
-    return 0.5 + points / (2 + side), side / (2 + side)

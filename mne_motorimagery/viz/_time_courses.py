@@ -8,80 +8,12 @@ from scipy.ndimage import uniform_filter1d
 
 from .._inputs.docs import fill_doc
 from .._inputs.labels import LabelsLike
-from .._inputs.picks import Picks, channel_index, match_names, resolve_picks
+from .._inputs.picks import Picks, channel_index, resolve_picks
 from ..features._skeleton import Skeleton
 from ._figure import GREY, LEGEND, colour, finish, panels, plain, shade_tasks, time_span
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@fill_doc
-def plot_eog_removal(
-    before: BaseRaw,
-    after: BaseRaw,
-    *,
-    picks: Picks = None,
-    start: float = 0.0,
-    duration: float | None = 10.0,
-    axes: Any = None,
-    show: bool = True,
-) -> "Figure":
-    """Draw the EEG before and after eye-artifact removal, above the EOG.
-
-    Parameters
-    ----------
-    before, after : Raw
-        The recording and its cleaned copy.
-    picks : str | list | None
-        The EEG channels, a panel each. By default the three that changed most. A last
-        panel holds the EOG channels, if there are any.
-    start, duration : float
-        The time to draw, in seconds.
-    %(axes)s
-
-    Returns
-    -------
-    %(figure)s
-
-    Examples
-    --------
-    >>> import mne_motorimagery as mi
-    >>> raw = mi.simulate_recording(random_state=0, n_trials=2)
-    >>> figure = mi.plot_eog_removal(raw, mi.EOGGramSchmidt().apply(raw), show=False)
-    """
-    if before.n_times != after.n_times:
-        raise ValueError("before and after differ in length. Give the same recording.")
-    first, last = time_span(before.times, start, duration)
-    times = before.times[first:last]
-    chosen = resolve_picks(picks, after.ch_names, after.info)
-    names = [after.ch_names[k] for k in chosen]
-    old, new = (
-        1e6 * raw.get_data(match_names(names, raw.ch_names), first, last)
-        for raw in (before, after)
-    )
-    rows = np.arange(len(names))
-    if picks is None:
-        rows = np.sort(np.argsort(-(old - new).var(axis=1))[:3])
-    eog = [k for k, kind in enumerate(before.get_channel_types()) if kind == "eog"]
-    count = len(rows) + 1 if eog else len(rows)
-    figure, axes = panels(axes, count, (8, 0.8 + 1.2 * count))
-    for ax, row in zip(axes, rows, strict=False):
-        ax.plot(times, old[row], color=GREY, linewidth=0.8, label="before")
-        ax.plot(times, new[row], color=colour(0), linewidth=0.8, label="after")
-        ax.set_ylabel(f"{plain(names[row])} (µV)")
-    axes[0].legend(**LEGEND)
-    for k, channel in enumerate(eog, start=1):
-        trace = 1e6 * before.get_data([channel], first, last)[0]
-        name = plain(before.ch_names[channel])
-        axes[-1].plot(times, trace, color=colour(k), linewidth=0.8, label=name)
-    if eog:
-        axes[-1].set_ylabel("EOG (µV)")
-        axes[-1].legend(**LEGEND)
-    for ax in axes:
-        ax.set_xlim(times[0], times[-1])
-    axes[-1].set_xlabel("Time (s)")
-    return finish(figure, show)
 
 
 @fill_doc

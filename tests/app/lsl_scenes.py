@@ -138,12 +138,12 @@ def commands():
     time.sleep(1)
     kept, began = np.r_[0:cut, cut + 750 : cut + 1500], local_clock() - 100
     outlet.push_chunk(1e6 * raw.get_data().T[kept], began + kept / 250)
-    time.sleep(2)
-    (markers, stamps), (proba, _) = (inlet.pull_chunk(0.2) for inlet in inlets)
+    markers, stamps = zip(*(inlets[0].pull_sample(30) for _ in range(6)), strict=True)
+    proba, _ = inlets[1].pull_chunk(0.5)
     return finish(
         process,
         markers=[name for (name,) in markers],
-        times=(stamps - began).tolist(),
+        times=(np.array(stamps) - began).tolist(),
         proba=proba.tolist(),
         classes=inlets[1].get_sinfo(5).get_channel_names(),
         expected=[[note["description"], note["onset"]] for note in expected[:3]],

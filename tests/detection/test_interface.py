@@ -73,7 +73,7 @@ def test_replacing_the_future_of_a_real_recording_changes_no_past(kind):
     raw, other = (read_run(1, run).crop(0, 30) for run in (4, 8))
     decoder, cut = ready(kind, other), 2503
     changed = with_data(raw, np.hstack([raw[:, :cut][0], 5 * other[:, cut:][0]]))
-    for method in (decoder.decision_function, decoder.predict):
+    for method in (decoder.predict, decoder.decision_function):
         before, after = method(raw), method(changed)
         np.testing.assert_array_equal(before[:cut], after[:cut])
     assert (before[cut:] != after[cut:]).any()

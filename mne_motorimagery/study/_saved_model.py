@@ -1,0 +1,162 @@
+"""Scoring a fitted classifier of trials on new recordings."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io import BaseRaw
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
+
+from .._inputs.conditions import event_names
+from .._inputs.docs import fill_doc
+from .._inputs.labels import LabelsLike, find_label
+from .._inputs.params import as_list, warn
+from .._inputs.spans import continuous_spans
+from .._inputs.timeline import Timeline
+from ..decoding._base import TrialClassifier
+from ..dsp._common import Array
+from ..io._request import Recording, Request
+from ._classes import choose_classes
+from ._design import IN_BLOCKS, read_design
+from ._folds import Fold
+from ._runs import Account, read_runs
+from ._scores import score_folds
+
+_WINDOW = 0.5, 3.5
+
+
+@fill_doc
+def score_trials(
+    classifier: Any,
+    recordings: Any,
+    *,
+    events: LabelsLike = None,
+    channels: Sequence[str] | Mapping[str, str] | None = None,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    stream_name: str | None = None,
+) -> Bunch:
+    """Score a fitted classifier on the cued trials of new recordings, beside chance.
+
+    The trials are cut, filtered and average-referenced as far as the Epochs in ``fit``
+    were. After a ``fit`` to an array, they run from 0.5 to 3.5 s and stay as recorded.
+    The classifier learns nothing. This is what ``detect --events`` does with one.
+
+    Parameters
+    ----------
+    classifier : PretrainedClassifier | MotorImageryClassifier | CodeImageClassifier
+        The fitted classifier, as from :func:`read_decoder`.
+    recordings : list | path-like | Raw | Epochs
+        Recordings that it has not learnt from.
+    %(study_options)s
+
+    Returns
+    -------
+    sklearn.utils.Bunch
+        ``n_trials``; the share ``correct`` and its ``chance_correct``; ``roc_auc``, the
+        ``chance_limit`` that luck stays under 19 times in 20, and its ``p_value``; and
+        ``answers``, with Annotations of the predicted classes for each recording.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import mne_motorimagery as mi
+    >>> old, new = (mi.simulate_recording(random_state=k, effect=0.7) for k in (0, 1))
+    >>> hands = ["left", "right"]
+    >>> epochs = mne.Epochs(old, None, hands, 0.5, 3.5, None, verbose=False)
+    >>> model = mi.PretrainedClassifier().fit(epochs)
+    >>> scores = mi.score_trials(model, new, events=hands)
+    >>> scores.roc_auc > scores.chance_limit
+    True
+    """
+    if not isinstance(classifier, TrialClassifier):
+        raise TypeError(
+            f"score_trials takes one of this package's classifiers of trials, not "
+            f"{type(classifier).__name__}. For a decoder, use score_commands."
+        )
+    check_is_fitted(classifier)
+    account, request = Account(), Request(channels, sfreq, unit, events, stream_name)
+    runs, _ = read_runs({"": as_list(recordings)}, request, account)
+    labels = choose_classes(runs, events, account)
+    classes, code_of = classifier.classes_.tolist(), {}
+    for label, meaning in labels.meanings.items():
+        own = {event for event, k in labels.of_event.items() if k == label}
+        by_events = [k for k, known in classifier._events.items() if known == own]
+        found = find_label(label, meaning, classifier._fitted_meanings())
+        if (found := next(iter(by_events), None) if found is None else found) is None:
+            raise ValueError(
+                f"The class {label!r} is none of the classifier's, {classes}. Say "
+                f"which is which with the events option, as in T1={classes[0]}."
+            )
+        code_of[label] = classes.index(found)
+    truths, scores, answers = [], [], []
+    with mne.use_log_level("error"):
+        for name, data in runs.items():
+            trials, names, onsets = _cut(classifier, data, labels, name)
+            scores.append(classifier.predict_proba(trials))
+            truths.append([code_of[label] for label in names])
+            said = [str(classes[k]) for k in scores[-1].argmax(axis=1)]
+            seconds = trials.tmax - trials.tmin
+            answers.append(mne.Annotations(onsets + trials.tmin, seconds, said))
+    for text in account.warnings:
+        warn(text)
+    run_of = np.repeat([*runs], [*map(len, truths)])
+    return _scored(np.concatenate(truths), np.vstack(scores), run_of, answers)
+
+
+def _cut(
+    classifier: TrialClassifier, data: Recording, labels: Any, name: str
+) -> tuple[mne.BaseEpochs, list[Any], Array]:
+    """Return a recording's whole trials, their labels and their cues' seconds."""
+    tmin, tmax = classifier._fitted_window or _WINDOW
+    sfreq, info = data.info["sfreq"], data.info
+    low, high, is_referenced = classifier._fitted_treatment or (0, np.inf, False)
+    low, high = (low if low > info["highpass"] else None, min(high, info["lowpass"]))
+    if low or high < info["lowpass"]:
+        data.filter(low, high if high < info["lowpass"] else None)
+    if is_referenced and not info["custom_ref_applied"]:
+        data.set_eeg_reference("average")
+    if not isinstance(data, BaseRaw):
+        data = data[np.isin(event_names(data), [*labels.of_event])]
+        names = [labels.of_event[event] for event in event_names(data)]
+        return data.crop(tmin, tmax), names, data.events[:, 0] / sfreq
+    first, last = round(tmin * sfreq), round(tmax * sfreq) + 1
+    spans = continuous_spans(data, omit_bad=True)
+    cues = [
+        cue
+        for cue in Timeline(data, labels, trial_duration=tmax - tmin).cues
+        if any(a <= cue.start + first and cue.start + last <= b for a, b in spans)
+    ]
+    if not cues:
+        raise ValueError(f"{name} holds no whole trial of these events. Leave it out.")
+    x = [data.get_data(None, cue.start + first, cue.start + last) for cue in cues]
+    trials = mne.EpochsArray(np.array(x), data.info, tmin=first / sfreq)
+    return (
+        trials,
+        [cue.label for cue in cues],
+        np.array([c.start for c in cues]) / sfreq,
+    )
+
+
+def _scored(truth: Array, scores: Array, runs: Array, answers: list[Any]) -> Bunch:
+    present, everything = np.unique(truth), np.arange(len(truth))
+    if len(present) < 2:
+        raise ValueError("The whole trials are all of one class. Give more recordings.")
+    folds = [Fold(everything[:0], everything, "")]
+    if not (design := read_design(truth, runs, folds)).is_shuffled:
+        warn(IN_BLOCKS)
+    score = score_folds(truth, folds, [scores[:, present]], False, scores[:, 0], design)
+    said = scores.argmax(axis=1)
+    return Bunch(
+        n_trials=len(truth),
+        correct=float(np.mean(said == truth)),
+        chance_correct=float(
+            sum(np.mean(said == k) * np.mean(truth == k) for k in present)
+        ),
+        roc_auc=score.mean_auc,
+        chance_limit=score.chance_limit,
+        p_value=score.p_value,
+        answers=answers,
+    )
