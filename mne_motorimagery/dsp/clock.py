@@ -19,6 +19,8 @@ _LEAST_LOSS_SECONDS = 0.05
 # The most that an amplifier's clock may differ from the computer's.
 _DRIFT = 0.01
 _BACKWARD_SECONDS = 0.5
+# An event this near to a sample is not lost with the samples around it.
+_NEAR_SECONDS = 0.5
 _FEWEST_STAMPS, _MOST_STAMPS = 8, 500_000
 
 
@@ -113,9 +115,33 @@ def counter_gaps(counter: Array) -> Gaps | None:
 
 
 def locate(times: Array, stamps: Array, gaps: Gaps, sfreq: float) -> Array:
-    """Return the sample, among those with the gaps filled, at each of some times."""
+    """Return the sample, among those with the gaps filled, at each of some times.
+
+    It is NaN in a pause, and where a clock that stepped back showed that time twice.
+    """
+    back = [k for k in gaps.before.tolist() if stamps[k] < stamps[k - 1]]
+    pieces = [*pairwise([0, *back, len(stamps)])]
+    found = np.array([_locate(times, stamps, gaps, sfreq, *own) for own in pieces])
+    # If the times stepped back with the stamps, their order tells which piece it is.
+    steps = np.cumsum(np.diff(times, prepend=times[:1]) < -_BACKWARD_SECONDS)
+    if steps.max(initial=0) == len(back):
+        found[steps != np.c_[: len(pieces)]] = np.nan
+    firsts, lasts = gaps.places(np.array(pieces) - [0, 1]).T
+    is_inside = (found > np.c_[firsts] - 0.5) & (found < np.c_[lasts] + 0.5)
+    outside = np.where(found[0] < 0, found[0], np.nan)
+    outside = np.where(found[-1] > lasts[-1], found[-1], outside)
+    counts = is_inside.sum(axis=0)
+    inside = np.where(counts == 1, np.sum(found, axis=0, where=is_inside), np.nan)
+    return np.where(counts, inside, outside)
+
+
+def _locate(
+    times: Array, stamps: Array, gaps: Gaps, sfreq: float, begin: int, end: int
+) -> Array:
+    """Locate times by a stretch of stamps that never step back."""
     knots = []
-    for start, stop in pairwise([0, *gaps.before.tolist(), len(stamps)]):
+    inner = [k for k in gaps.before.tolist() if begin < k < end]
+    for start, stop in pairwise([begin, *inner, end]):
         lag = stamps[start:stop] - np.arange(start, stop) / sfreq
         parts = np.array_split(lag, max(1, round(len(lag) / sfreq / _PATIENCE)))
         sizes = np.array([len(part) for part in parts])
@@ -129,7 +155,13 @@ def locate(times: Array, stamps: Array, gaps: Gaps, sfreq: float) -> Array:
     clock, samples = np.hstack(knots)
     clock = np.maximum.accumulate(clock)
     outside = times - np.clip(times, clock[0], clock[-1])
-    return np.interp(times, clock, gaps.places(samples)) + outside * sfreq
+    found = np.interp(times, clock, gaps.places(samples)) + outside * sfreq
+    for (before, _), (after, _) in pairwise(knots):
+        in_pause = (times > before[-1] + _NEAR_SECONDS) & (
+            times < after[0] - _NEAR_SECONDS
+        )
+        found[in_pause] = np.nan
+    return found
 
 
 def _telling(stamps: Array) -> Array:

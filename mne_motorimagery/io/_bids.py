@@ -1,34 +1,61 @@
 """The events, channel types and bad channels that BIDS keeps beside a recording."""
 
 import re
+import tempfile
 import warnings
+from codecs import BOM_UTF8
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
 from mne.io import BaseRaw
 
 from .._inputs.labels import event_name
+from .._inputs.picks import find_channels
 from .._inputs.signals import SIMULATED
 from .._inputs.spans import is_event
-from ._events import Markers, add_markers
+from ._events import Markers, add_markers, merely_counts, report_outside
 from ._request import Request, listed
+from ._side_tables import as_text, read_side_table
 
 SIMULATED_SUBJECT = "sub-simulated"
 _NAME = re.compile(r"(sub-[^_]+(?:_.+)?)_(eeg|ieeg|meg)\.\w+")
+_COLUMNS = {"events": ("onset", "duration"), "channels": ("name", "type")}
+_OPTIONAL = "trial_type", "value", "status"
 _TYPES = {"EEG": "eeg", "TRIG": "stim", "EMG": "emg", "ECG": "ecg"}
 _TYPES |= dict.fromkeys(("EOG", "VEOG", "HEOG"), "eog")
 
 
-def is_in_dataset(path: Path) -> bool:
-    """Tell whether a file lies where BIDS puts it, in ``sub-*/[ses-*/]eeg``."""
+def can_read_dataset(path: Path) -> bool:
+    """Tell whether a file lies where BIDS puts it, with tables fit for mne-bids."""
     match = _NAME.fullmatch(path.name)
     folders = [parent.name for parent in path.absolute().parents]
-    if not match or folders[0] != match[2]:
+    if (
+        not match
+        or folders[0] != match[2]
+        or path.name.split("_")[0] not in folders[1:3]
+    ):
         return False
-    return path.name.split("_")[0] in folders[1:3]
+    import mne_bids
+
+    try:
+        mne_bids.get_bids_path_from_fname(path.absolute(), check=False)
+    except (KeyError, ValueError):
+        return False
+    for kind, needed in _COLUMNS.items():
+        if file := _beside(path, kind):
+            table = read_side_table(file, Request())
+            stored = file.read_bytes().removeprefix(BOM_UTF8).replace(b"\r\n", b"\n")
+            lines = stored.strip().split(b"\n")
+            # Other columns may be called anything.
+            names = [name.decode("latin-1") for name in lines[0].split(b"\t")]
+            used = [*needed, *(name for name in _OPTIONAL if name in table)]
+            has_classes = kind != "events" or {"trial_type", "value"} & {*used}
+            is_named = has_classes and {*used} <= {*names}
+            if not is_named or lines[1:] != as_text(table).encode().split(b"\n")[1:-1]:
+                return False
+    return True
 
 
 def has_events(path: Path) -> bool:
@@ -60,29 +87,27 @@ def read_from_dataset(path: Path, request: Request, **options: Any) -> BaseRaw:
 
 def apply_files_beside(raw: BaseRaw, path: Path, request: Request) -> None:
     """Use the tables that were copied out of a dataset along with a recording."""
+    if path.name.startswith(f"{SIMULATED_SUBJECT}_"):
+        raw.info["description"] = SIMULATED
     if table := _beside(path, "events"):
-        import mne_bids
-
-        try:
-            with mne.use_log_level("error"):
-                found = mne_bids.events_file_to_annotation_kwargs(table)
-        except (KeyError, ValueError) as error:
-            raise ValueError(f"{table.name} cannot be read ({error!r}).") from error
+        markers = _read_events(table, raw, request)
         # The table replaces the file's events, but says nothing of its joins.
         raw.annotations.delete([*map(is_event, map(str, raw.annotations.description))])
-        onsets, lengths = (
-            found[key] * raw.info["sfreq"] for key in ("onset", "duration")
-        )
-        names = _class_names([*map(str, found["description"])], found.get("extras"))
-        markers = Markers(table.name, onsets, np.nan_to_num(lengths), names)
         add_markers(raw, [markers], request)
     if table := _beside(path, "channels"):
-        rows = pd.read_csv(table, sep="\t", dtype=str, keep_default_na=False)
-        rows = rows.reindex(columns=["name", "type", "status"], fill_value="")
-        rows = rows[rows["name"].isin(raw.ch_names) & (rows["type"] != "")]
-        kinds = [_TYPES.get(kind.upper(), "misc") for kind in rows["type"]]
+        rows = read_side_table(table, request)
+        rows = rows.reindex(columns=["name", "type", "status"], fill_value="n/a")
+        found = find_channels(rows["name"].tolist(), raw.ch_names)
+        if unknown := [name for name in rows["name"] if name not in found]:
+            request.problems.append(
+                f"{table.name} lists {listed(unknown)}, which the recording lacks."
+            )
+        rows = rows[rows["name"].isin(found)]
+        rows = rows.assign(name=[raw.ch_names[found[name]] for name in rows["name"]])
+        typed = rows[rows["type"] != "n/a"]
+        kinds = [_TYPES.get(kind.upper(), "misc") for kind in typed["type"]]
         raw.set_channel_types(
-            dict(zip(rows["name"], kinds, strict=True)), on_unit_change="ignore"
+            dict(zip(typed["name"], kinds, strict=True)), on_unit_change="ignore"
         )
         bads = rows["name"][rows["status"].str.lower() == "bad"].tolist()
         raw.info["bads"] = list(dict.fromkeys(raw.info["bads"] + bads))
@@ -90,6 +115,37 @@ def apply_files_beside(raw: BaseRaw, path: Path, request: Request) -> None:
             f"Took channel types from {table.name}; it marks {listed(bads) or 'none'} "
             "as bad."
         )
+
+
+def report_lost_events(raw: BaseRaw, path: Path, request: Request) -> None:
+    """Say how far outside the EEG the events lie that mne-bids left out."""
+    if table := _beside(path, "events"):
+        report_outside(_read_events(table, raw, Request()), raw, request)
+
+
+def _read_events(file: Path, raw: BaseRaw, request: Request) -> Markers:
+    import mne_bids
+
+    table = read_side_table(file, request)
+    if "duration" not in table:
+        table = table.assign(duration="0")
+    if not {"trial_type", "value", "stim_type"} & {*table}:
+        others = [name for name in table if name not in ("onset", "duration", "sample")]
+        recurring = [name for name in others if not merely_counts([*table[name]])]
+        if not recurring:
+            raise ValueError(
+                f"{file.name} has no column 'trial_type', nor another that names the "
+                f"events; it has {[*table]}. Add one."
+            )
+        best = max(recurring, key=lambda name: request.share_in({*table[name]}))
+        table = table.rename(columns={best: "trial_type"})
+        request.changes.append(f"Took the events' names from the column {best!r}.")
+    with tempfile.TemporaryDirectory() as folder, mne.use_log_level("error"):
+        (clean := Path(folder, file.name)).write_bytes(as_text(table).encode())
+        found = mne_bids.events_file_to_annotation_kwargs(clean)
+    onsets, lengths = (found[key] * raw.info["sfreq"] for key in ("onset", "duration"))
+    names = _class_names([*map(str, found["description"])], found.get("extras"))
+    return Markers(file.name, onsets, np.nan_to_num(lengths), names)
 
 
 def _class_names(texts: list[str], extras: Any) -> list[str]:

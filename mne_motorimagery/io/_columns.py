@@ -1,15 +1,17 @@
 """What each column of a table holds."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._inputs.electrodes import bipolar_pair, electrode_names
 from ..channels._types import is_housekeeping, type_from_name
-from ..dsp.clock import counter_gaps
+from ..dsp._common import Array
 from ._request import Request, check_header, listed, unit_called
-from ._text import Layout, is_number
+from ._stated_rate import stated_rate
+from ._text import Layout, is_missing, is_number, read_blocks
 
 _MARKER = re.compile(
     r"^(EEG\.)?(EVENTS?|LABELS?|CLASS|CUES?|CONDITION|TARGET|TASK|ANNOTATIONS?)"
@@ -25,11 +27,9 @@ _TRAILING_UNIT = re.compile(
 )
 _DIGITS = re.compile(r"\W*\d[\d ,.']*([eE][-+]?\d+)?\W*|(?i:nan)")
 _TIME_OF_DAY = re.compile(r"\d:\d\d:\d\d")
-_RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)?|\bs?rate|\bsfreq|\bfs|^Time)"
-    r"\W{0,3}(?:hz\W{0,3})?[=:,;\t] *(?:eeg_)?(-?\d+(?:[.,]\d+)?) *(k?)",
-    re.IGNORECASE,
-)
+# What NumPy, pandas, R, MATLAB and Polars call a column that has no name.
+_PLACEHOLDER = re.compile(r"(?i)(V|X|VAR|COL|COLUMN|FIELD)?[ _]?(\d+)")
+_TRIAL = re.compile(r"(EPOCH|TRIAL)S?([ _]?(ID|NO|NR|NUM|NUMBER|INDEX))?")
 _OPENBCI_ACCELEROMETERS = 3
 
 
@@ -47,6 +47,9 @@ class Columns:
     sfreq: float | None = None
     # OpenViBE's own time and duration for each of its markers.
     event_times: list[int] = field(default_factory=list)
+    # Columns of text that count as markers only if they hold the events asked for.
+    optional: list[int] = field(default_factory=list)
+    trial: int | None = None
 
 
 def is_openbci(layout: Layout) -> bool:
@@ -55,39 +58,49 @@ def is_openbci(layout: Layout) -> bool:
 
 
 def find_columns(layout: Layout, request: Request) -> Columns:
-    """Sort the columns by their names or else by their first rows."""
-    columns = Columns(_names(layout, request))
+    """Decide what each column holds, from its name and else from its values."""
+    names = _names(layout, request)
+    columns = Columns(names or [""] * layout.width)
     _take_units(columns, layout)
-    columns.sfreq = _stated_rate([*layout.preamble, columns.names[0]])
-    sites = electrode_names(columns.names)
+    try:
+        columns.sfreq = stated_rate([*layout.preamble, columns.names[0]])
+    except ValueError:
+        if not request.sfreq:
+            raise
+    cells = [[row[k] for row in layout.first_rows] for k in range(layout.width)]
+    cells = [[cell for cell in own if not is_missing(cell)] for own in cells]
+    if names:
+        sites = electrode_names(columns.names)
+        roles = [*map(_role_by_name, columns.names, sites, cells)]
+    else:
+        roles = _roles_by_values(layout, cells, columns.names, request)
     clocks, unknown, unused = [], [], []
-    for k, name in enumerate(columns.names):
-        cells = [row[k] for row in layout.first_rows if row[k]]
-        # Numbers in a form that is not read, such as 1,234.5, will be refused by line.
-        numeric = 2 * sum(bool(_DIGITS.fullmatch(cell)) for cell in cells) > len(cells)
-        upper, kind = name.upper(), type_from_name(name)
-        if upper in ("EVENT DATE", "EVENT DURATION"):
+    asked = request.channels if isinstance(request.channels, Mapping) else {}
+    for k, (name, role) in enumerate(zip(columns.names, roles, strict=True)):
+        if asked.get(name, name) is None:
+            continue
+        if name in asked and role == "unused":
+            role = "misc"
+        if role == "event time":
             columns.event_times.append(k)
-        elif sites[k] or bipolar_pair(name):
-            columns.signals[k] = "eeg"
-        elif kind == "stim" or _MARKER.search(upper):
+        elif role == "marker":
             columns.markers.append(k)
-        elif not numeric and cells and _TIME_OF_DAY.search(cells[-1]):
-            clocks.append((True, k))
-        elif numeric and _CLOCK.search(upper):
-            clocks.append((False, k))
-        elif numeric and _COUNTER.search(upper) and columns.counter is None:
+        elif role == "text" and request.wanted:
+            columns.optional.append(k)
+        elif role in ("clock", "time of day"):
+            clocks.append((role != "clock", k))
+        elif role == "counter" and columns.counter is None:
             columns.counter = k
-        elif layout.header and numeric and not name and not _only_counts(cells):
+        elif role == "trial":
+            columns.trial = k
+        elif role == "nameless" and layout.header:
             request.problems.append(f"Column {k + 1} has no name, so it was not read.")
-        elif not numeric or not name or is_housekeeping(name):
-            unused += [name] if name and cells else []
-        elif kind is not None:
-            columns.signals[k] = kind
-        elif not (layout.header and _NUMBERED.fullmatch(upper)) and _only_counts(cells):
-            unused.append(name)
-        else:
+        elif role == "unknown":
             unknown.append(k)
+        elif role in ("unused", "text", "counter", "nameless"):
+            unused += [name] if name and cells[k] else []
+        else:
+            columns.signals[k] = role
     if clocks:
         columns.clock_is_text, columns.clock = min(clocks)
     # Beside named electrodes or numbered channels, an unknown name is something else.
@@ -103,25 +116,119 @@ def find_columns(layout: Layout, request: Request) -> Columns:
         )
     if unused := [*dict.fromkeys(unused)]:
         request.changes.append(f"Did not read the column(s) {listed(unused)}.")
+    if request.n_named:
+        eeg = [k for k, kind in columns.signals.items() if kind == "eeg"]
+        for k, kind in list(columns.signals.items()):
+            if kind == "misc" or k in eeg[request.n_named :]:
+                request.renamed[columns.names[k]] = None
+                del columns.signals[k]
     return columns
 
 
-def _names(layout: Layout, request: Request) -> list[str]:
+def _role_by_name(name: str, site: str | None, cells: list[str]) -> str:
+    """Return a role or a channel type. The first cells decide where the name cannot."""
+    upper, kind = name.upper(), type_from_name(name)
+    if upper in ("EVENT DATE", "EVENT DURATION"):
+        return "event time"
+    if site or bipolar_pair(name):
+        return "eeg"
+    if kind == "stim" or _MARKER.search(upper):
+        return "marker"
+    if not _are_numbers(cells):
+        if cells and _TIME_OF_DAY.search(cells[-1]):
+            return "time of day"
+        return "text" if name and not is_housekeeping(name) else "unused"
+    for role, pattern in ("clock", _CLOCK), ("counter", _COUNTER):
+        if pattern.search(upper):
+            return role
+    if _TRIAL.fullmatch(upper):
+        return "trial"
+    if is_housekeeping(name) or kind:
+        return "unused" if is_housekeeping(name) else str(kind)
+    values = np.array([float(c.replace(",", ".")) for c in cells if is_number(c)])
+    by_values = _role_of_values(values)
+    # A numbered channel may be any ramp, but not a clock of our century.
+    if by_values == "clock" and (not _NUMBERED.fullmatch(upper) or values[0] > 1e9):
+        return "clock" if name else "unused"
+    if by_values == "counter" and not _NUMBERED.fullmatch(upper):
+        return "unused"
+    return "unknown" if name else "nameless"
+
+
+def _are_numbers(cells: list[str]) -> bool:
+    # Numbers in a form that is not read, such as 1,234.5, will be refused by line.
+    return 2 * sum(bool(_DIGITS.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def _roles_by_values(
+    layout: Layout, cells: list[list[str]], names: list[str], request: Request
+) -> list[str]:
+    """Sort columns that have no names by all their values, and give them names."""
+    numeric = [k for k, own in enumerate(cells) if _are_numbers(own)]
+    blocks = [*read_blocks(layout, numeric, [], Request())]
+    roles = [
+        "time of day" if own and _TIME_OF_DAY.search(own[-1]) else "marker"
+        for own in cells
+    ]
+    for k in numeric:
+        roles[k] = _role_of_values(np.concatenate([block[k] for block in blocks]))
+    # BrainFlow's first column is the packet's number, even on a board that leaves it 0.
+    if "clock" in roles[-2:] and "counter" not in roles and roles[0] == "constant":
+        roles[0] = "counter"
+    # An index that was saved with the array counts rows, and shows no lost packet.
+    if roles[:2] == ["counter"] * 2:
+        roles[0] = "unused"
+    n_signals = 0
+    for k, role in enumerate(roles):
+        # A flat electrode keeps its place among the others.
+        if role in ("signal", "constant"):
+            n_signals += 1
+            roles[k], names[k] = "eeg", f"EEG {n_signals}"
+        else:
+            names[k] = f"column {k + 1}"
+    guesses = [f"{n} as {r}" for n, r in zip(names, roles, strict=True) if r != "eeg"]
+    if guesses:
+        request.changes.append(f"By their values, took {listed(guesses)}.")
+    return roles
+
+
+def _role_of_values(values: Array) -> str:
+    """Tell a counter, a clock, a marker or a constant from a signal."""
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
+    if not len(moves := steps[steps != 0]):
+        return "constant"
+    is_whole = bool(np.all(values == np.round(values)) and values.min() >= 0)
+    if is_whole and values.max() < 2**16 and len(moves) < len(values) / 25:
+        return "marker"
+    if len(values) < 20:
+        return "signal"
+    # A jittered clock steps back now and then, but keeps close to a straight line.
+    is_line = np.corrcoef(values, np.arange(len(values)))[0, 1] > 0.99999
+    if np.mean(moves > 0) < 0.9 and not is_line:
+        return "signal"
+    counts = is_whole and values.max() < 1e9 and np.median(moves) <= 2
+    return "counter" if counts else "clock"
+
+
+def _names(layout: Layout, request: Request) -> list[str] | None:
+    """Return the columns' names, unless the table gives them none."""
     count = re.search(
         r"number of channels *[=:] *(\d+)", " ".join(layout.preamble), re.I
     )
     if count:
         check_header(int(count[1]))
     if layout.header and not (is_openbci(layout) and len(layout.header) < 2):
-        return list(layout.header)
+        # Channels may be called by their numbers, but then not every column is one.
+        return None if _are_placeholders(layout.header, request) else [*layout.header]
     row = layout.first_rows[-1]
     if not is_openbci(layout):
-        if request.n_named is None:
+        if request.channels is None:
             raise ValueError(
                 "the table has no header row. Add one, or name its first EEG columns "
                 "with the channels option."
             )
-        return [f"EEG {k}" for k in range(1, layout.width + 1)]
+        return None
     # The GUI's older files: a counter, the EEG, an accelerometer, others, and clocks.
     clocks = [
         k
@@ -152,20 +259,10 @@ def _take_units(columns: Columns, layout: Layout) -> None:
     columns.unit = "uV" if is_openbci(layout) else next(iter(units), None)
 
 
-def _stated_rate(lines: list[str]) -> float | None:
-    for line in lines:
-        for match in _RATE.finditer(line):
-            # EmotivPRO also gives "samples:" with their number.
-            if not match[0].lower().startswith("samples"):
-                return float(match[1].replace(",", ".")) * (1000 if match[2] else 1)
-    return None
-
-
-def _only_counts(cells: list[str]) -> bool:
-    """Tell a counter or a clock, which no name gives away, from a signal."""
-    values = np.array([float(c.replace(",", ".")) for c in cells if is_number(c)])
-    if len(values) < 20 or not np.isfinite(values).all():
-        return False
-    is_time = values[0] > 1e9 or values[0] == 0
-    rising = np.all(np.diff(values) >= 0) and values[-1] > values[0]
-    return bool(is_time and rising) or counter_gaps(values) is not None
+def _are_placeholders(header: list[str], request: Request) -> bool:
+    """Tell a header that only numbers the columns, unless its names are in use."""
+    matches = [_PLACEHOLDER.fullmatch(name) for name in header[not header[0] :]]
+    numbers = [int(match[2]) for match in matches if match]
+    is_used = isinstance(request.channels, Mapping) and {*request.channels} & {*header}
+    steps_by_one = len(numbers) == len(matches) > 1 and {*np.diff(numbers)} == {1}
+    return bool(steps_by_one and not is_used)

@@ -12,6 +12,7 @@ import mne
 from mne.io import BaseRaw
 
 from . import _bids, _edf
+from ._formats import how_to_wrap
 from ._request import EmptyRecordingError, Recording, Request, check_header, truncated
 
 # Warnings of MNE's that this package's own checks have said better.
@@ -33,9 +34,10 @@ def read_with_mne(path: Path, request: Request) -> Recording:
         raise ValueError(f"this is BrainVision's data. Read {path.stem}.vhdr instead.")
     elif suffix in (".vhdr", ".ahdr"):
         _check_brainvision(path)
+    by_dataset = _bids.can_read_dataset(path)
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
-        data = _guarded(_open, path, request)
+        data = _guarded(_open, path, by_dataset, request)
         check_header(data.info["nchan"], data.info["sfreq"])
         if isinstance(data, BaseRaw):
             _check_length(data, path)
@@ -50,15 +52,18 @@ def read_with_mne(path: Path, request: Request) -> Recording:
         _edf.restore_annotations(data, path, header, request)
         if len(request.problems) > before:
             said = {text: None for text in said if _PAST_THE_END not in text}
+    if by_dataset and _bids.has_events(path):
+        _bids.report_lost_events(data, path, request)
+        said = {text: None for text in said if _PAST_THE_END not in text}
     request.problems += [t for t in said if not any(s in t for s in _SAID_ALREADY)]
-    if isinstance(data, BaseRaw) and not _bids.is_in_dataset(path):
+    if isinstance(data, BaseRaw) and not by_dataset:
         _bids.apply_files_beside(data, path, request)
     return data
 
 
-def _open(path: Path, request: Request) -> Recording:
+def _open(path: Path, by_dataset: bool, request: Request) -> Recording:
     read: Callable[..., Recording] = partial(mne.io.read_raw, path)
-    if _bids.is_in_dataset(path):
+    if by_dataset:
         read = partial(_bids.read_from_dataset, path, request)
     try:
         return read()
@@ -84,7 +89,7 @@ def _guarded(read: Callable[..., Any], *arguments: Any) -> Any:
         if "Unsupported file type" in text:
             raise ValueError(
                 "its format is unknown. Use a format that MNE reads, XDF, or a table "
-                "in a .csv, .tsv or .txt file."
+                f"of text. Or convert it. {how_to_wrap()}"
             ) from error
         if "Incorrect number of samples" in text:
             raise truncated("it holds fewer samples than its header says") from error

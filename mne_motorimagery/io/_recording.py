@@ -15,12 +15,12 @@ from .._inputs.params import warn
 from .._inputs.signals import same_rate
 from ..channels._montage import standardize_montage
 from ..channels._types import type_from_name
+from ._formats import under_true_name
 from ._joins import mend_missing, settle_graz_trials, unify_joins
 from ._mne_formats import read_with_mne
-from ._paths import TABLE_SUFFIXES, shown
+from ._paths import shown
 from ._quality import mark_unusable
-from ._request import EmptyRecordingError, Recording, Request, listed
-from ._samples import VOLTAGES
+from ._request import UNITS, VOLTAGES, EmptyRecordingError, Recording, Request, listed
 from ._table import read_table
 from ._triggers import annotate_triggers
 from ._units import factor_to_volts, is_plausible, typical_spread
@@ -60,7 +60,8 @@ def read_recording(
         codes is read. No event is dropped. The code 0 counts as an event only if it is
         named here, or if empty cells part a table's markers.
     stream_name : str | None
-        Which stream of an XDF file is the EEG, if several could be.
+        Which stream of an XDF file is the EEG, if several could be. Streams that share
+        a name are called ``name-0``, ``name-1`` and so on.
 
     Returns
     -------
@@ -99,13 +100,16 @@ def read(path: Path, request: Request) -> Recording:
             raise EmptyRecordingError(
                 "the file is empty: nothing was recorded, or a copy was truncated."
             )
-        if path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz")):
-            return tidy(read_xdf(path, request), request, in_volts=True)
-        if request.stream_name is not None:
-            request.problems.append("Did not use stream_name, which is for XDF files.")
-        if path.suffix.lower() in TABLE_SUFFIXES and not _is_boxy(path):
-            return tidy(read_table(path, request), request, in_volts=True)
-        return tidy(read_with_mne(path, request), request)
+        with under_true_name(path, request) as (file, reader):
+            if reader == "xdf":
+                return tidy(read_xdf(file, request), request, in_volts=True)
+            if request.stream_name is not None:
+                request.problems.append(
+                    "Did not use stream_name, which is for XDF files."
+                )
+            if reader == "table":
+                return tidy(read_table(file, request), request, in_volts=True)
+            return tidy(read_with_mne(file, request), request)
     except ValueError as error:
         empty = isinstance(error, EmptyRecordingError)
         kind = EmptyRecordingError if empty else ValueError
@@ -120,7 +124,9 @@ def tidy(data: Recording, request: Request, *, in_volts: bool = False) -> Record
             f"{request.sfreq:g} Hz. Leave out the option."
         )
     with mne.use_log_level("warning"):
+        were = dict(zip(data.ch_names, data.get_channel_types(), strict=True))
         name_channels(data, request)
+        spare = [new for old, new in request.renamed.items() if were.get(old) == "misc"]
         kinds = data.get_channel_types()
         voltages = [k for k, kind in enumerate(kinds) if kind in VOLTAGES]
         if isinstance(data, BaseRaw):
@@ -132,14 +138,11 @@ def tidy(data: Recording, request: Request, *, in_volts: bool = False) -> Record
             _drop_broken_trials(data, request)
         if not in_volts and "eeg" in kinds:
             _check_volts(data, voltages, request)
+            _scale_spares(
+                data, [k for k in voltages if data.ch_names[k] in spare], request
+            )
         mark_unusable(data, request)
     return data
-
-
-def _is_boxy(path: Path) -> bool:
-    """Tell the one format of MNE's that is also a .txt file."""
-    with path.open("rb") as file:
-        return b"BOXY" in file.read(200)
 
 
 def name_channels(data: Recording, request: Request) -> None:
@@ -148,12 +151,12 @@ def name_channels(data: Recording, request: Request) -> None:
     dropped: list[str] = []
     names: dict[str, str] = {}
     if isinstance(request.channels, Mapping):
-        if missing := [name for name in request.channels if name not in before]:
+        names = {old: new for old, new in request.channels.items() if new is not None}
+        if missing := [name for name in names if name not in before]:
             raise ValueError(
                 f"the channels option names {missing}, but the file has {[*before]}."
             )
-        dropped = [old for old, new in request.channels.items() if new is None]
-        names = {old: new for old, new in request.channels.items() if new is not None}
+        dropped = [old for old in before if request.channels.get(old, old) is None]
     elif request.channels is not None:
         eeg = [
             n for n, kind in before.items() if kind == "eeg" and not type_from_name(n)
@@ -184,7 +187,7 @@ def name_channels(data: Recording, request: Request) -> None:
         standardize_montage(data, copy=False)
     request.problems += [str(warning.message) for warning in caught]
     now = zip(kept, data.ch_names, strict=True)
-    request.renamed = {a: b for a, b in now if a != b} | dict.fromkeys(dropped)
+    request.renamed |= {a: b for a, b in now if a != b} | dict.fromkeys(dropped)
     pairs = [*zip(given.items(), data.ch_names, data.get_channel_types(), strict=True)]
     if renamed := [f"{old} to {new}" for (old, _), new, _ in pairs if old != new]:
         request.changes.append(f"Renamed {listed(renamed, 3)}.")
@@ -235,3 +238,12 @@ def _check_volts(data: Recording, voltages: list[int], request: Request) -> None
             request.changes.append("Did not use the unit option: the file has its own.")
     elif (factor := factor_to_volts(spread, "V", request)) != 1:
         data.apply_function(lambda row: row * factor, picks=voltages)
+
+
+def _scale_spares(data: Recording, spares: list[int], request: Request) -> None:
+    """Bring to volts the inputs with no unit that were named as electrodes."""
+    for k in spares:
+        spread = typical_spread([data.get_data([k]).ravel()], data.info["sfreq"])
+        if not is_plausible(spread) and is_plausible(spread * UNITS["uV"]):
+            data.apply_function(lambda row: row * UNITS["uV"], picks=[k])
+            request.changes.append(f"Took the numbers of {data.ch_names[k]} as uV.")

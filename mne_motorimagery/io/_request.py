@@ -7,13 +7,16 @@ from typing import Any, TypeAlias
 from mne import BaseEpochs
 from mne.io import BaseRaw
 
+from .._inputs.electrodes import electrode_names
 from .._inputs.labels import match_events, names_class
 from .._inputs.params import check_number
+from ..channels._types import type_from_name
 
 Recording: TypeAlias = BaseRaw | BaseEpochs
 
 MOST_CHANNELS = 4096
 LOWEST_RATE, HIGHEST_RATE = 1.0, 1e6
+VOLTAGES = ("eeg", "eog", "emg", "ecg")
 UNITS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
 
 
@@ -70,6 +73,12 @@ class Request:
         """Return the share of the events asked for that are among these, or else 0."""
         shares = [len(match_events(side, names)) / len(side) for side in self.wanted]
         return max(shares, default=0)
+
+    def is_voltage(self, name: str, kind: str) -> bool:
+        """Tell whether a channel holds a voltage, by its type or by its new name."""
+        new = self.channels.get(name) if isinstance(self.channels, Mapping) else None
+        named = new and (electrode_names([new])[0] or type_from_name(new) in VOLTAGES)
+        return kind in VOLTAGES or bool(named)
 
     @property
     def n_named(self) -> int | None:

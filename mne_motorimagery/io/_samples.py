@@ -13,7 +13,6 @@ from ._joins import bridge, mark_joins
 from ._request import EmptyRecordingError, Request
 from ._units import factor_to_volts, typical_spread
 
-VOLTAGES = ("eeg", "eog", "emg", "ecg")
 # A longer gap is a pause, and is not worth the memory to fill.
 _LONGEST_FILLED_SECONDS = 120
 
@@ -42,10 +41,11 @@ def make_raw(
         raise EmptyRecordingError("the file holds no samples.")
     kinds = [kind for _, kind in channels]
     eeg = [row for row, kind in zip(data, kinds, strict=True) if kind == "eeg"]
-    factor = factor_to_volts(typical_spread(eeg, sfreq), unit, request)
-    for row, kind in zip(data, kinds, strict=True):
-        if kind in VOLTAGES:
-            row *= factor
+    pairs = zip(data, channels, strict=True)
+    voltages = [row for row, channel in pairs if request.is_voltage(*channel)]
+    factor = factor_to_volts(typical_spread(eeg or voltages, sfreq), unit, request)
+    for row in voltages:
+        row *= factor
     ends = gaps.places(gaps.before)
     if n_lost := int(gaps.missing.sum()):
         data = _filled(data, gaps, kinds)

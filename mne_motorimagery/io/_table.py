@@ -15,7 +15,7 @@ from ._columns import Columns, find_columns, is_openbci
 from ._events import Markers, add_markers, best_first, held_markers
 from ._request import EmptyRecordingError, Request, check_header
 from ._samples import bounded, make_raw
-from ._text import Layout, find_layout, is_number, read_blocks
+from ._text import Layout, find_layout, is_missing, is_number, read_blocks
 from ._triggers import readings
 
 # Rates at which EEG is recorded. They span less than a factor of 1000, so a column of
@@ -41,9 +41,12 @@ def read_table(path: Path, request: Request) -> BaseRaw:
     if columns.clock is None and not (columns.sfreq or request.sfreq):
         raise _no_rate()
     rows = _Rows(layout, columns, request)
+    _refuse_stacked_trials(rows)
     sfreq, stamps = _timing(rows.stamps, columns, request)
     gaps = bounded(_gaps(stamps, rows.counter, sfreq), rows.count, sfreq)
     sources = [rows.markers(k, gaps, sfreq, request) for k in columns.markers]
+    others = [rows.markers(k, gaps, sfreq, request) for k in columns.optional]
+    sources += [own for own in others if request.share_in({*own.names})]
     rows.stamps = rows.counter = stamps = None
     channels = [(columns.names[k], kind) for k, kind in columns.signals.items()]
     raw = make_raw(rows.data, channels, sfreq, columns.unit, gaps, request)
@@ -55,15 +58,18 @@ class _Rows:
     """The wanted columns of every row. Of the markers, only their changes are kept."""
 
     def __init__(self, layout: Layout, columns: Columns, request: Request) -> None:
-        self._columns = columns
+        self._columns, self._decimal = columns, layout.decimal
         self._changes: dict[int, list[tuple[int, str]]] = {
-            k: [] for k in columns.markers
+            k: [] for k in [*columns.markers, *columns.optional]
         }
         self._timed: list[tuple[int, str, str, str]] = []
         times = [] if columns.clock is None else [columns.clock]
         counts = [] if columns.counter is None else [columns.counter]
         numbers = [*columns.signals, *counts, *([] if columns.clock_is_text else times)]
-        texts = [*columns.markers, *columns.event_times]
+        trials = [] if columns.trial is None else [columns.trial]
+        numbers += trials
+        texts = [*self._changes, *columns.event_times]
+        numbering = [np.empty(0)]
         texts += times if columns.clock_is_text else []
         data = np.empty((len(columns.signals), layout.n_lines))
         stamps, counter = (
@@ -81,34 +87,53 @@ class _Rows:
                 stamps[own] = _seconds(frame[times[0]], columns.clock_is_text)
             if counts:
                 counter[own] = frame[counts[0]]
+            numbering += [frame[k].to_numpy() for k in trials]
             self._note_markers(frame)
             self.count = own.stop
         if self.count < 2:
             raise EmptyRecordingError("the file holds no samples.")
         self.data = data[:, : self.count]
+        self.trial_starts = np.flatnonzero(np.diff(np.concatenate(numbering))) + 1
         self.stamps: Array | None = stamps[: self.count] if times else None
         self.counter: Array | None = counter[: self.count] if counts else None
 
     def _note_markers(self, frame: pd.DataFrame) -> None:
         for k, changes in self._changes.items():
+            names = [*map(self._marker, frame[k].cat.categories), ""]
             codes = frame[k].cat.codes.to_numpy()
-            if len(self._columns.event_times) == 2:
+            codes = np.where(np.array(names)[codes] == "", -1, codes)
+            if len(self._columns.event_times) == 2 and k in self._columns.markers:
                 marked = frame[[k, *self._columns.event_times]][codes >= 0]
                 places = self.count + np.flatnonzero(codes >= 0)
                 for place, cells in zip(places, marked.to_numpy(str), strict=True):
                     self._timed.append((int(place), cells[0], cells[1], cells[2]))
                 continue
-            names = [*map(event_name, frame[k].cat.categories), ""]
             for row in np.flatnonzero(np.diff(codes, prepend=-2)).tolist():
                 if not changes or changes[-1][1] != names[codes[row]]:
                     changes.append((self.count + row, names[codes[row]]))
+
+    def _marker(self, cell: object) -> str:
+        if not isinstance(cell, str):
+            return "" if pd.isna(cell) else event_name(cell)
+        if is_missing(cell):
+            return ""
+        # Where the decimal mark is a point, "1,2" is text.
+        return (
+            cell.strip() if "," in cell and self._decimal == "." else event_name(cell)
+        )
+
+    @property
+    def labels_every_row(self) -> bool:
+        """Whether some marker column is never idle."""
+        named = [[name for _, name in own] for own in self._changes.values()]
+        return any(len(own) > 2 and "" not in own for own in named)
 
     def markers(
         self, k: int, gaps: clock.Gaps, sfreq: float, request: Request
     ) -> Markers:
         """Return a column's events, on the samples with the gaps filled."""
         source = self._columns.names[k]
-        if self._timed:
+        if not self._changes[k]:
             return self._openvibe_markers(source, gaps, sfreq)
         starts = np.array([row for row, _ in self._changes[k]], int)
         names = [name for _, name in self._changes[k]]
@@ -145,6 +170,22 @@ class _Rows:
                 lengths.append(max(0, float(duration.replace(",", ".")) * sfreq))
                 names.append(event_name(code))
         return Markers(source, np.array(onsets), np.array(lengths), names)
+
+
+def _refuse_stacked_trials(rows: _Rows) -> None:
+    """Refuse trials of one length that were written one under another."""
+    starts, is_stacked = rows.trial_starts, rows.labels_every_row
+    if rows.stamps is not None:
+        # A trial's own time begins at the same value in each.
+        starts = np.flatnonzero(np.diff(rows.stamps) < 0) + 1
+        is_stacked = bool(np.all(rows.stamps[starts] == rows.stamps[0]))
+    lengths = np.diff([0, *starts, rows.count])
+    if is_stacked and len(lengths) > 2 and np.ptp(lengths) <= 1:
+        raise ValueError(
+            f"it holds {len(lengths)} trials of {lengths[0]} samples, one under "
+            "another, and not a recording. Reshape them to trials x channels x times "
+            "in volts, wrap them in mne.EpochsArray, and save that as a -epo.fif file."
+        )
 
 
 def _seconds(column: pd.Series, is_text: bool) -> Array:

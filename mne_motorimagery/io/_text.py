@@ -23,7 +23,9 @@ _BLOCK_CHARACTERS = 2**22
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENTS = ("#", "%")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:nan|inf)")
-_MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
+_NOTHING = "", "nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "nil", "none", "-"
+_MISSING = sorted({case(n) for n in _NOTHING for case in (str, str.upper, str.title)})
+_MISSING += ["NaN", "NaT"]
 # A typeset minus and a space that does not break, as word processors leave them.
 _TYPESET = str.maketrans("\u2212\u00a0", "- ", "\ufeff")
 _BOMS = {
@@ -61,6 +63,16 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text))
 
 
+def is_missing(text: str) -> bool:
+    """Tell whether a field is one of the usual spellings of nothing."""
+    return text.strip().lower() in _NOTHING
+
+
+def find_encoding(path: Path, request: Request) -> tuple[str, int]:
+    """Return a text file's encoding, and its number of lines."""
+    return _count_lines(path, _marked_encoding(path), request)
+
+
 def find_layout(path: Path, request: Request) -> Layout:
     """Work out the layout from the first lines, and count them all."""
     encoding = _marked_encoding(path)
@@ -71,7 +83,7 @@ def find_layout(path: Path, request: Request) -> Layout:
     longest = max(head.split("\n", 20)[:20], key=len)
     if (count := max(map(longest.count, "\t;,|"))) >= 2 * MOST_CHANNELS:
         check_header(count + 1)
-    encoding, n_lines = _count_lines(path, encoding, request)
+    encoding, n_lines = find_encoding(path, request)
     with path.open(encoding=encoding, errors="replace") as file:
         head = file.read(_HEAD_CHARACTERS).translate(_TYPESET)
     lines = re.sub(r'"[^"]*"', lambda m: m[0].replace("\n", " "), head).split("\n")
@@ -87,7 +99,10 @@ def find_layout(path: Path, request: Request) -> Layout:
     while (
         above
         and sum(map(_has_decimals, rows[above[-1]])) > 1
-        and not _is_comment(lines[above[-1]])
+        and (
+            not _is_comment(lines[above[-1]])
+            or len(rows[above[-1]]) == len(rows[first])
+        )
     ):
         first = above.pop()
     data = [
@@ -112,7 +127,10 @@ def find_layout(path: Path, request: Request) -> Layout:
                 f"the rows below have {usual}. Name every column."
             )
         header += [""] * (usual - len(header))
-    has_commas = any("," in cell and is_number(cell) for row in data for cell in row)
+    numbers = [cell for row in data for cell in row if is_number(cell)]
+    # A few such cells, beside many rows without, are markers such as "1,2".
+    n_commas, n_points = (sum(mark in cell for cell in numbers) for mark in ",.")
+    has_commas = n_commas > n_points and 4 * n_commas >= len(data)
     return Layout(
         path,
         encoding,
@@ -156,7 +174,7 @@ def read_blocks(
                     request.problems.append(
                         f"Line {reached} is cut off; it was left out."
                     )
-            rows, places = _regular_rows(lines, numbered, layout)
+            rows, places = _regular_rows(lines, numbered, layout, 0 in texts)
             previous = lines[-_HEAD_LINES:]
             if rows:
                 yield _parse(rows, places, layout, numbers, texts)
@@ -272,7 +290,7 @@ def _is_whole(last: str, before: list[str], layout: Layout, numbers: list[int]) 
 
 
 def _regular_rows(
-    lines: list[str], first: int, layout: Layout
+    lines: list[str], first: int, layout: Layout, starts_with_text: bool
 ) -> tuple[list[str], list[int]]:
     """Return the rows of data, each as wide as the header, and their line numbers.
 
@@ -286,7 +304,8 @@ def _regular_rows(
         is_plain = line[0] in "-0123456789" and '"' not in line and "\0" not in line
         if pending or not (is_plain and line.count(separator) == wanted):
             line, pending = pending + line, ""
-            if _is_comment(line):
+            is_row = starts_with_text and len(_split(line, separator)) == layout.width
+            if _is_comment(line) and not is_row:
                 continue
             if line.count('"') % 2:
                 pending, opened = line, place - line.count("\n") + 1
@@ -330,8 +349,7 @@ def _parse(
             dtype=dict.fromkeys(numbers, float) | dict.fromkeys(texts, "category"),
             skipinitialspace=True,
             keep_default_na=False,
-            na_values=dict.fromkeys(numbers, _MISSING)
-            | dict.fromkeys(texts, _MISSING[:3]),
+            na_values=dict.fromkeys(numbers, _MISSING) | {k: [""] for k in texts},
         )
         if len(frame) == len(rows):
             return frame

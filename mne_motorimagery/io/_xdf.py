@@ -1,143 +1,90 @@
 """XDF files, as LabRecorder writes them."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import ParseError, fromstring
 
 import numpy as np
 from mne.io import BaseRaw
 
-from .._inputs.labels import event_name
 from ..channels._types import type_from_name
 from ..dsp import clock
 from ..dsp._common import Array
 from ._events import Markers, add_markers
 from ._request import (
     UNITS,
+    VOLTAGES,
     EmptyRecordingError,
     Request,
     check_header,
     listed,
-    truncated,
     unit_called,
 )
-from ._samples import VOLTAGES, bounded, make_raw
-from ._triggers import read_triggers
+from ._samples import bounded, make_raw, unique_names
+from ._xdf_markers import MARKER_TYPES, is_markers, read_markers
+from ._xdf_streams import Stream, descriptions, load_streams, nominal_rate, text_of
 
-Stream = dict[str, Any]
-
-_MARKER_TYPES = ("marker", "markers", "event", "events", "stim", "trigger", "triggers")
-_STREAM_HEADER, _SAMPLES = 2, 3
+# Content types of XDF's metadata that no channel name gives away.
+_OTHER_TYPES = "audio", "gaze", "mocap", "nirs", "videoraw", "videocompressed", "imu"
 # mne-lsl writes a unit as its power of ten.
 _POWERS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 
 
 def read_xdf(path: Path, request: Request) -> BaseRaw:
     """Read the EEG stream, with the markers of the other streams on its clock."""
-    streams = _rejoined(_load(path, request))
+    streams = _rejoined(load_streams(path, request))
     eeg = _choose_eeg(streams, request)
     stamps = eeg["time_stamps"]
     sfreq = _rate(eeg, request)
     gaps = bounded(clock.find_gaps(stamps, sfreq), len(stamps), sfreq)
-    described = _descriptions(eeg, request)
-    labels = [_text(own, "label") or f"EEG {k}" for k, own in enumerate(described, 1)]
-    kinds = map(channel_type, labels, (_text(own, "type") for own in described))
-    channels = [*zip(labels, kinds, strict=True)]
+    channels, units, scales = zip(*_layout(eeg, request), strict=True)
     data = np.array(eeg["time_series"].T, float, order="C")
-    units = {
-        k: stated_unit(_text(described[k], "unit"))
-        for k, (_, kind) in enumerate(channels)
-        if kind in VOLTAGES
-    }
-    unit = next((u for k, u in units.items() if u and channels[k][1] == "eeg"), None)
-    for k, own in units.items():
-        if own and unit:
-            data[k] *= UNITS[own] / UNITS[unit]
-    raw = make_raw(data, channels, sfreq, unit, gaps, request)
+    data *= np.c_[[*scales]]
+    raw = make_raw(data, [*channels], sfreq, units[0], gaps, request)
     sources = []
     for stream in streams:
         if stream is not eeg and len(stream["time_stamps"]):
-            for times, seconds, names in _markers(stream, request):
+            for times, seconds, names in read_markers(stream, request):
                 onsets = clock.locate(times, stamps, gaps, sfreq)
-                source = _text(stream["info"], "name")
+                source = text_of(stream["info"], "name")
                 sources.append(Markers(source, onsets, seconds * sfreq, names))
     add_markers(raw, sources, request)
     return raw
 
 
-def _load(path: Path, request: Request) -> list[Stream]:
-    import pyxdf
-
-    is_cut = path.suffix.lower() == ".xdf" and _check_chunks(path)
-    with _errors_logged_by("pyxdf") as errors:
+def _layout(
+    stream: Stream, request: Request
+) -> list[tuple[tuple[str, str], str | None, float]]:
+    """Return each channel's name and type, the EEG's unit, and the factor into that."""
+    described = descriptions(stream, request)
+    labels = [text_of(own, "label") or f"EEG {k}" for k, own in enumerate(described, 1)]
+    kinds = [*map(channel_type, labels, (text_of(own, "type") for own in described))]
+    units = [stated_unit(text_of(own, "unit")) for own in described]
+    of_eeg = (own for own, kind in zip(units, kinds, strict=True) if kind == "eeg")
+    unit = next(filter(None, of_eeg), None)
+    found = []
+    for own, label, kind, its_unit in zip(described, labels, kinds, units, strict=True):
         try:
-            # pyxdf's own dejittering spreads lost samples over the time around them.
-            streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
-        # A damaged file makes it fail with exceptions of every type.
-        except Exception as error:
-            if is_cut:
-                raise truncated("it ends in the middle of a chunk") from error
-            raise ValueError(f"it cannot be read as XDF ({error}).") from error
-    if is_cut:
-        request.problems.append("The file is truncated; what it holds was read.")
-    elif errors:
-        request.problems.append(f"Part of the file is damaged ({errors[0]})")
-    return streams
-
-
-def _check_chunks(path: Path) -> bool:
-    """Refuse absurd sizes before pyxdf makes room for them; tell if the end is cut."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        if file.read(4) != b"XDF:":
-            raise ValueError("it is not an XDF file. Check its name.")
-        while (width := file.read(1)) and width[0] in (1, 4, 8):
-            length = int.from_bytes(file.read(width[0]), "little")
-            end = file.tell() + length
-            if end > size or length < 2:
-                return end > size
-            tag = int.from_bytes(file.read(6)[:2], "little")
-            if tag == _STREAM_HEADER:
-                try:
-                    text = file.read(length - 6).decode(errors="replace")
-                    check_header(int(fromstring(text).findtext("channel_count") or 0))
-                except ParseError as error:
-                    raise ValueError("a stream's header is damaged.") from error
-            elif tag == _SAMPLES and length > 7:
-                count = int.from_bytes(file.read(min(8, file.read(1)[0])), "little")
-                if count > length:
-                    raise ValueError(f"it is damaged: a chunk claims {count} samples.")
-            file.seek(end)
-    return False
-
-
-@contextmanager
-def _errors_logged_by(name: str) -> Iterator[list[str]]:
-    errors: list[str] = []
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            errors.append(record.getMessage())
-
-    logger, handler = logging.getLogger(name), Collector(logging.ERROR)
-    logger.addHandler(handler)
-    try:
-        yield errors
-    finally:
-        logger.removeHandler(handler)
+            factor = float(text_of(own, "scaling_factor") or 1) or 1.0
+        except ValueError:
+            raise ValueError(
+                f"the scaling_factor of {label} is not a number."
+            ) from None
+        if unit and its_unit and request.is_voltage(label, kind):
+            factor *= UNITS[its_unit] / UNITS[unit]
+        found.append(((label, kind), unit, factor))
+    return found
 
 
 def _rejoined(streams: list[Stream]) -> list[Stream]:
-    """Join the parts of a stream whose source was started again."""
-    fields = "name", "type", "channel_count", "channel_format", "nominal_srate"
-    latest: dict[tuple[str, ...], Stream] = {}
+    """Join the parts of a stream whose source was started again with its channels."""
+    fields = "name", "type", "channel_format", "nominal_srate"
+    latest: dict[tuple[Any, ...], Stream] = {}
     whole = [stream for stream in streams if not len(stream["time_stamps"])]
     with_samples = [stream for stream in streams if len(stream["time_stamps"])]
     for stream in sorted(with_samples, key=lambda own: own["time_stamps"][0]):
-        key = tuple(_text(stream["info"], field) for field in fields)
+        layout = _layout(stream, Request())
+        channels = sorted((channel, unit is None) for channel, unit, _ in layout)
+        key = (*(text_of(stream["info"], field) for field in fields), *channels)
         first = latest.get(key)
         if first is None or stream["time_stamps"][0] <= first["time_stamps"][-1]:
             latest[key] = stream
@@ -147,45 +94,67 @@ def _rejoined(streams: list[Stream]) -> list[Stream]:
         if isinstance(first["time_series"], list):
             first["time_series"] += stream["time_series"]
         else:
-            first["time_series"] = np.r_[first["time_series"], stream["time_series"]]
+            later = _in_layout(stream["time_series"], layout, _layout(first, Request()))
+            first["time_series"] = np.r_[first["time_series"], later]
     return whole
 
 
-def _choose_eeg(streams: list[Stream], request: Request) -> Stream:
-    def name(stream: Stream) -> str:
-        return _text(stream["info"], "name")
+def _in_layout(samples: Array, own: list[Any], wanted: list[Any]) -> Array:
+    """Put samples x channels into another layout's order and units."""
+    if own == wanted:
+        return samples
+    names = [unique_names([channel[0] for channel, _, _ in x]) for x in (own, wanted)]
+    order = [names[0].index(name) for name in names[1]]
+    old, new = (
+        np.array([factor * UNITS[unit or "V"] for _, unit, factor in layout])
+        for layout in (own, wanted)
+    )
+    return (samples * old)[:, order] / new
 
-    signals = [
-        stream
-        for stream in streams
-        if not isinstance(stream["time_series"], list)
-        and len(stream["time_stamps"]) > 1
-    ]
+
+def _choose_eeg(streams: list[Stream], request: Request) -> Stream:
+    numeric = [own for own in streams if not isinstance(own["time_series"], list)]
+    filled = [own for own in numeric if len(own["time_stamps"]) > 1]
+    plain = [text_of(own["info"], "name") for own in filled]
+    # Streams that share a name are told apart as channels are.
+    signals = dict(zip(unique_names(plain), filled, strict=True))
     if request.stream_name is not None:
-        found = [stream for stream in signals if name(stream) == request.stream_name]
+        pairs = zip(signals, plain, strict=True)
+        found = [name for name, own in pairs if request.stream_name in (name, own)]
+        found = [name for name in found if _is_eeg(signals[name])] or found
     else:
-        typed = [
-            s for s in signals if _text(s["info"], "type").upper() in ("EEG", "EXG")
-        ]
-        found = typed or [s for s in signals if _nominal_rate(s) and not _is_markers(s)]
+        found = [name for name, own in signals.items() if _is_eeg(own)]
+        if not any(map(_is_eeg, streams)):
+            found = [name for name, own in signals.items() if _may_be_eeg(own)]
         if not found:
+            names = [text_of(own["info"], "name") for own in streams]
+            other = " To read another, give the stream_name option." * bool(signals)
             raise EmptyRecordingError(
-                "the file holds no EEG samples; its streams are "
-                f"{[name(stream) for stream in streams]}."
+                f"the file holds no EEG samples; its streams are {names}.{other}"
             )
     if len(found) != 1:
         raise ValueError(
             f"{len(found)} of its streams could be the EEG. Choose one of "
-            f"{sorted(map(name, signals))} with the stream_name option."
+            f"{sorted(signals)} with the stream_name option."
         )
-    unread = [name(s) for s in signals if s is not found[0] and not _is_markers(s)]
+    unread = [n for n, own in signals.items() if n != found[0] and not is_markers(own)]
     if unread:
         request.changes.append(f"Did not read the stream(s) {listed(unread)}.")
-    return found[0]
+    return signals[found[0]]
+
+
+def _is_eeg(stream: Stream) -> bool:
+    return text_of(stream["info"], "type").upper() in ("EEG", "EXG")
+
+
+def _may_be_eeg(stream: Stream) -> bool:
+    kind = text_of(stream["info"], "type")
+    is_other = type_from_name(kind) or kind.lower() in _OTHER_TYPES
+    return bool(nominal_rate(stream)) and not is_markers(stream) and not is_other
 
 
 def _rate(eeg: Stream, request: Request) -> float:
-    stamps, nominal = eeg["time_stamps"], _nominal_rate(eeg)
+    stamps, nominal = eeg["time_stamps"], nominal_rate(eeg)
     if not np.isfinite(stamps).all():
         raise ValueError("its time stamps are damaged.")
     stated = request.sfreq or nominal
@@ -208,22 +177,6 @@ def _rate(eeg: Stream, request: Request) -> float:
     return measured
 
 
-def _descriptions(stream: Stream, request: Request) -> list[Stream]:
-    """Return what the header says of each channel."""
-    count = int(_text(stream["info"], "channel_count"))
-    try:
-        found = stream["info"]["desc"][0]["channels"][0]["channel"]
-    except (TypeError, LookupError):
-        found = []
-    if found and len(found) != count:
-        request.problems.append(
-            f"{_text(stream['info'], 'name')} describes {len(found)} channels and "
-            f"holds {count}, so the names were not used. Give them with the channels "
-            "option."
-        )
-    return [entry or {} for entry in found] if len(found) == count else [{}] * count
-
-
 def stated_unit(text: str) -> str | None:
     """Return the unit that an LSL header gives a channel, if it is one of voltage."""
     return _POWERS.get(text) or unit_called(text)
@@ -232,53 +185,8 @@ def stated_unit(text: str) -> str | None:
 def channel_type(name: str, stated: str) -> str:
     """Return a channel's type, from what an LSL header says and from its name."""
     stated = stated.lower()
-    if stated in ("", "eeg", "exg"):
+    if stated in ("", "eeg", "exg", "signal", "unknown", "data", "electrode"):
         return type_from_name(name) or "eeg"
-    if stated in _MARKER_TYPES:
+    if stated in MARKER_TYPES:
         return "stim"
     return stated if stated in VOLTAGES else type_from_name(stated) or "misc"
-
-
-def _markers(
-    stream: Stream, request: Request
-) -> Iterator[tuple[Array, Array, list[str]]]:
-    """Yield the times, durations and names of a stream's events, if it has any."""
-    if not _is_markers(stream):
-        return
-    stamps, values = stream["time_stamps"], stream["time_series"]
-    instant = np.zeros(len(stamps))
-    if isinstance(values, list):
-        names = ["/".join(filter(None, map(event_name, row))) for row in values]
-        named = [k for k, name in enumerate(names) if name]
-        yield stamps[named], instant[named], [names[k] for k in named]
-    elif sfreq := _nominal_rate(stream):
-        for row in values.T:
-            source = _text(stream["info"], "name")
-            for found in read_triggers(source, row.astype(float), sfreq, request)[:1]:
-                yield stamps[found.onsets], found.lengths / sfreq, found.names
-    elif _text(stream["info"], "type") == "annotations":
-        # mne-lsl's player has a channel for each name, which holds the duration.
-        labels = [_text(channel, "label") for channel in _descriptions(stream, request)]
-        rows, columns = np.nonzero(values)
-        seconds = np.maximum(values[rows, columns], 0)
-        yield stamps[rows], seconds, [labels[k] for k in columns]
-    else:
-        yield stamps, instant, ["/".join(map(event_name, row)) for row in values]
-
-
-def _is_markers(stream: Stream) -> bool:
-    kind = _text(stream["info"], "type").lower()
-    if kind in (*_MARKER_TYPES, "annotations") or isinstance(
-        stream["time_series"], list
-    ):
-        return True
-    return not _nominal_rate(stream) and stream["time_series"].shape[1] == 1
-
-
-def _nominal_rate(stream: Stream) -> float:
-    return float(_text(stream["info"], "nominal_srate") or 0)
-
-
-def _text(node: Stream, key: str) -> str:
-    value = (node.get(key) or [""])[0]
-    return value.strip() if isinstance(value, str) else ""

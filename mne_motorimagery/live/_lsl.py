@@ -11,8 +11,8 @@ import numpy as np
 from .._inputs.params import check_number, warn
 from .._inputs.signals import same_rate
 from ..dsp._common import Array
-from ..io._request import UNITS, Request
-from ..io._samples import VOLTAGES, unique_names
+from ..io._request import UNITS, VOLTAGES, Request
+from ..io._samples import unique_names
 from ..io._xdf import channel_type, stated_unit
 from ._amplifier import Amplifier, named
 from ._sources import CHUNK_SECONDS

@@ -14,7 +14,8 @@ from ..channels._montage import standardize_montage
 from ..channels._sites import electrode_sites, site_directions
 from ..decoding._cap import leads_of
 from ..decoding._population import LOWEST_RATE
-from ..io._samples import VOLTAGES, unique_names
+from ..io._request import VOLTAGES
+from ..io._samples import unique_names
 
 
 class Headset:

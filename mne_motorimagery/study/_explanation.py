@@ -1,6 +1,7 @@
 """What `explain` found, and its figure."""
 
 import textwrap
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..channels._montage import has_position, standardize_montage
 from ..dsp._common import Array
 from ..viz._figure import GREY, colour, finish, plain
 from ..viz._scalp import plot_scalp_map
@@ -159,6 +161,9 @@ def draw_patterns(
 ) -> None:
     """Draw classes x bands x channels as a row of maps for each class."""
     axes = figure.subplots(len(classes), len(bands), squeeze=False)
+    if not any(map(has_position, info["chs"])):
+        with warnings.catch_warnings(action="ignore"):
+            info = standardize_montage(info)
     maps = {
         k: dict(zip(info.ch_names, values, strict=True))
         for k, values in enumerate(np.concatenate(correlations))

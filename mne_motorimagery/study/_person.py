@@ -28,7 +28,7 @@ from ._detections import score_detectors
 from ._folds import Fold
 from ._methods import SLOW, Bench
 from ._patterns import correlate, default_bands, log_band_powers
-from ._runs import Account, read_runs
+from ._runs import Account, naming_lost_cues, read_runs
 from ._scores import Score, score_folds
 from ._trials import Protocol, Trials, prepare
 
@@ -98,7 +98,8 @@ def study_person(name: str, sessions: Sessions, plan: Plan) -> Person:
     with recording_warnings(account):
         recordings, session_of = read_runs(sessions, plan.reading, account)
         descriptions = {data.info["description"] for data in recordings.values()}
-        trials = prepare(recordings, session_of, plan.protocol, account)
+        with naming_lost_cues(account):
+            trials = prepare(recordings, session_of, plan.protocol, account)
         broad, info = trials.epochs.get_data(copy=False), trials.epochs.info
         known = shipped_people(recordings.values(), broad, info)
         by_run = {run: broad[trials.run_names == run] for run in trials.runs}

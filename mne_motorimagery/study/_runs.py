@@ -1,7 +1,8 @@
 """One person's recordings, read and tidied."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -9,6 +10,7 @@ from typing import TypeAlias
 import mne
 from mne.io import BaseRaw
 
+from ..io._events import OUTSIDE
 from ..io._paths import is_folder, recordings_in, shown
 from ..io._recording import read, tidy
 from ..io._request import EmptyRecordingError, Recording, Request
@@ -35,6 +37,18 @@ class Account:
         self.warnings += [f"{name}: {problem}" for problem in request.problems]
 
 
+@contextmanager
+def naming_lost_cues(account: Account) -> Iterator[None]:
+    """Add to an error that cues lay outside the EEG, which is then its likely cause."""
+    try:
+        yield
+    except ValueError as error:
+        causes = [text for text in account.warnings if OUTSIDE in text]
+        if not causes:
+            raise
+        raise ValueError(f"{error} {causes[0]}") from error
+
+
 def read_runs(
     sessions: Mapping[str, Sequence[Source]], options: Request, account: Account
 ) -> tuple[dict[str, Recording], dict[str, str]]:
@@ -52,7 +66,7 @@ def read_runs(
     session_of = {name: s for name, (s, _) in zip(_names(items), pairs, strict=True)}
     runs: dict[str, Recording] = {}
     for name, item in zip(session_of, items, strict=True):
-        request = replace(options, changes=[], problems=[])
+        request = replace(options, changes=[], problems=[], renamed={})
         try:
             if isinstance(item, Path):
                 runs[name] = read(item, request)

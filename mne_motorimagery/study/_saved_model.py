@@ -21,7 +21,7 @@ from ..io._request import Recording, Request
 from ._classes import choose_classes
 from ._design import IN_BLOCKS, read_design
 from ._folds import Fold
-from ._runs import Account, read_runs
+from ._runs import Account, naming_lost_cues, read_runs
 from ._scores import score_folds
 
 _WINDOW = 0.5, 3.5
@@ -79,7 +79,8 @@ def score_trials(
     check_is_fitted(classifier)
     account, request = Account(), Request(channels, sfreq, unit, events, stream_name)
     runs, _ = read_runs({"": as_list(recordings)}, request, account)
-    labels = choose_classes(runs, events, account)
+    with naming_lost_cues(account):
+        labels = choose_classes(runs, events, account)
     classes, code_of = classifier.classes_.tolist(), {}
     for label, meaning in labels.meanings.items():
         own = {event for event, k in labels.of_event.items() if k == label}

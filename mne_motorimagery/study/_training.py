@@ -12,7 +12,7 @@ from .._inputs.params import as_list, warn
 from ..detection._commands import CommandDecoder
 from ..io._request import Request
 from ._classes import choose_events
-from ._runs import Account, read_runs
+from ._runs import Account, naming_lost_cues, read_runs
 
 
 @fill_doc
@@ -53,11 +53,12 @@ def train_decoder(
     for name, data in runs.items():
         if not isinstance(data, BaseRaw):
             raise ValueError(f"{name} holds epochs, and training needs continuous EEG.")
-    events = choose_events(runs, events, account)
-    for text in account.warnings:
-        warn(text)
     decoder = CommandDecoder() if decoder is None else clone(decoder)
-    decoder.fit([*runs.values()], events)
+    with naming_lost_cues(account):
+        events = choose_events(runs, events, account)
+        for text in account.warnings:
+            warn(text)
+        decoder.fit([*runs.values()], events)
     if channels is not None:
         decoder.channels_ = account.renamed or None
     return decoder
