@@ -37,12 +37,6 @@ def can_read_dataset(path: Path) -> bool:
         or path.name.split("_")[0] not in folders[1:3]
     ):
         return False
-    import mne_bids
-
-    try:
-        mne_bids.get_bids_path_from_fname(path.absolute(), check=False)
-    except (KeyError, ValueError):
-        return False
     for kind, needed in _COLUMNS.items():
         if file := _beside(path, kind):
             table = read_side_table(file, Request())
@@ -120,13 +114,15 @@ def apply_files_beside(raw: BaseRaw, path: Path, request: Request) -> None:
 def report_lost_events(raw: BaseRaw, path: Path, request: Request) -> None:
     """Say how far outside the EEG the events lie that mne-bids left out."""
     if table := _beside(path, "events"):
-        report_outside(_read_events(table, raw, Request()), raw, request)
+        report_outside(_read_events(table, raw, request), raw, request)
 
 
 def _read_events(file: Path, raw: BaseRaw, request: Request) -> Markers:
     import mne_bids
 
     table = read_side_table(file, request)
+    if n_timeless := (table["onset"] == "n/a").sum():
+        request.problems.append(f"{n_timeless} event(s) of {file.name} have no onset.")
     if "duration" not in table:
         table = table.assign(duration="0")
     if not {"trial_type", "value", "stim_type"} & {*table}:

@@ -34,10 +34,9 @@ def read_with_mne(path: Path, request: Request) -> Recording:
         raise ValueError(f"this is BrainVision's data. Read {path.stem}.vhdr instead.")
     elif suffix in (".vhdr", ".ahdr"):
         _check_brainvision(path)
-    by_dataset = _bids.can_read_dataset(path)
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
-        data = _guarded(_open, path, by_dataset, request)
+        data, by_dataset = _open_in_dataset(path, request)
         check_header(data.info["nchan"], data.info["sfreq"])
         if isinstance(data, BaseRaw):
             _check_length(data, path)
@@ -59,6 +58,21 @@ def read_with_mne(path: Path, request: Request) -> Recording:
     if isinstance(data, BaseRaw) and not by_dataset:
         _bids.apply_files_beside(data, path, request)
     return data
+
+
+def _open_in_dataset(path: Path, request: Request) -> tuple[Recording, bool]:
+    """Open a file, through mne-bids if it can; tell whether it could."""
+    if not _bids.can_read_dataset(path):
+        return _guarded(_open, path, False, request), False
+    try:
+        return _guarded(_open, path, True, request), True
+    except ValueError as error:
+        data = _guarded(_open, path, False, request)
+        request.problems.append(
+            f"As a part of its BIDS dataset {error} So only the tables beside it were "
+            "used."
+        )
+        return data, False
 
 
 def _open(path: Path, by_dataset: bool, request: Request) -> Recording:

@@ -42,8 +42,9 @@ def _column_name(cell: str) -> str:
 
 
 def _table(path: Path, header: list[str], rows: list[list[str]]) -> pd.DataFrame:
-    rows = [[cell.strip() for cell in row] for row in rows]
-    rows = [row for row in rows if any(row) and [*map(_column_name, row)] != header]
+    rows = [[" ".join(cell.split()) for cell in row] for row in rows]
+    rows = [row for row in rows if "".join(row).strip("-=_ ")]
+    rows = [row for row in rows if [*map(_column_name, row)] != header]
     for row in rows:
         if any(row[len(header) :]):
             raise ValueError(
@@ -54,7 +55,10 @@ def _table(path: Path, header: list[str], rows: list[list[str]]) -> pd.DataFrame
     table = table.loc[:, (table.columns != "") & ~table.columns.duplicated()]
     for name in {*_NUMBERS} & {*table}:
         for cell in table[name]:
-            if not is_number(cell.replace("\u2212", "-")) and not is_missing(cell):
+            is_finite = (
+                is_number(cell.replace("\u2212", "-")) and cell[-1] in ".0123456789"
+            )
+            if not is_finite and not is_missing(cell):
                 raise ValueError(
                     f"{path.name} has {cell!r} in the column {name!r}. Give "
                     "seconds, or n/a."

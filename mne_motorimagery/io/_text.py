@@ -118,6 +118,9 @@ def find_layout(path: Path, request: Request) -> Layout:
     if header and _is_comment(lines[above[-1]]):
         header = _split(lines[above[-1]].lstrip("#% "), separator)
         header = header if len(header) == usual and "=" not in header else None
+    # One cell above many columns is a title.
+    if header and usual > 2 and header[0] and not any(header[1:]):
+        header = None
     width = max(usual, len(header or ()))
     check_header(width)
     if header and len(header) < usual:
