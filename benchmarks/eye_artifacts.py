@@ -5,6 +5,7 @@ python benchmarks/eye_artifacts.py
 
 import itertools
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
@@ -24,6 +25,7 @@ DRIFTS = ("fixed", "swing", "ramp", "step", "separate")
 # The RMS of the artifact over that of the EEG.
 SIZES = (0.8, 0.3)
 AUTO = mi.EOGGramSchmidt(veog="auto").apply
+CHOOSING = mi.EOGGramSchmidt(method="auto").apply
 
 
 def regression(raw: Raw) -> Raw:
@@ -173,7 +175,7 @@ def recorded_scores(methods: dict[str, Callable[[Raw], Raw]]) -> pd.DataFrame:
 def physionet_scores(
     people: Sequence[int] = range(1, 13), run: int = 8
 ) -> pd.DataFrame:
-    """Score veog="auto" on a run of imagery. It was designed on run 4."""
+    """Score veog="auto" on a run of imagery. It was designed on S001-S012."""
     raws = {person: read_run(person, run).filter(1, None) for person in people}
     return pd.DataFrame(
         {k: blink_scores(raw, AUTO(raw), "Fp1", 100e-6) for k, raw in raws.items()}
@@ -194,13 +196,15 @@ def grasp_scores() -> pd.DataFrame:
 def main() -> None:
     """Print the tables."""
     mne.set_log_level("error")
+    warnings.filterwarnings("ignore", "Eye artifacts were poorly removed")
     required_folder()  # Stop now, before any table, if it is not set.
 
     def show(table: pd.DataFrame) -> None:
         print(table.round(3).to_string(), end="\n\n", flush=True)
 
-    show(recorded_scores(METHODS | {"auto": AUTO}))
-    show(physionet_scores().agg(["median", "min", "max"]))
+    show(recorded_scores(METHODS | {'veog="auto"': AUTO, 'method="auto"': CHOOSING}))
+    for people in (range(13, 24), range(1, 13)):
+        show(physionet_scores(people).agg(["median", "min", "max"]))
     show(grasp_scores())
     # ICA takes seconds for each of the mixtures, and follows another model.
     errors = mixture_errors({k: v for k, v in METHODS.items() if k != "ICA"})

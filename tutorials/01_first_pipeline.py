@@ -45,6 +45,15 @@ run_of_trial = np.repeat([0, 1, 2], [len(run) for run in runs])
 print(len(epochs), "trials of", len(epochs.ch_names), "channels")
 
 # %%
+# :func:`~mne_motorimagery.read_recording` has given each electrode its
+# standard name and place. If you read your files with MNE,
+# :func:`~mne_motorimagery.standardize_montage` does the same. These are
+# the 19 best known electrodes, seen from above with the nose at the top.
+
+cap = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+raw.pick(cap.split()).plot_sensors(show_names=True, sphere="auto")
+
+# %%
 # Cross-validate
 # --------------
 # :class:`~mne_motorimagery.MorletBandPower` turns each trial into a row
@@ -89,13 +98,14 @@ table = mi.compare_conditions(mu, hands)
 mi.plot_scalp_map(table, epochs.info, title="Mu power")
 
 # %%
-# See what the classifier relies on
-# ---------------------------------
+# See what the model uses
+# -----------------------
 # A good score can come from the eyes or the jaw as well as from the
-# brain. Here the brightest patches lie over the motor cortex, as they
-# should. The fainter ones at the back lie over the visual cortex, and
-# may be a response to the cue, which appears on one side of the screen.
+# brain. :func:`~mne_motorimagery.explain` shows where a model finds its
+# answer, and works on any scikit-learn model of trials. Blue marks where
+# less power speaks for a hand. In mu and beta that is over the opposite
+# motor cortex, as it should be. The bars show that the model would miss
+# those bands, and the curve that the effect lasts through the trial.
 
-model = mi.MotorImageryClassifier().fit(epochs, labels)
-shares = model.channel_importances_
-mi.plot_scalp_map(shares, epochs.info, label="Share of the score")
+model = models["MotorImageryClassifier"]
+mi.explain(model, epochs, groups=run_of_trial).plot()

@@ -1,15 +1,21 @@
 """
-Detecting any imagery without calibration
-=========================================
+EMD trends, and detecting imagery without calibration
+=====================================================
 
 Can we tell that someone is imagining a movement, with no cue and no
-training? We try the published :ref:`EMD rule <emd>` and the detector
-beside it, and see why a hit rate alone says nothing.
+training? We draw the slow trend of a rhythm by :ref:`empirical mode
+decomposition <emd>` (EMD), and try the published rule that is built on
+such trends. We then see why a hit rate alone says nothing.
 """
 
 # %%
 import mne
 import numpy as np
+from mne.decoding import Vectorizer
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import mne_motorimagery as mi
 
@@ -25,13 +31,45 @@ raw = mne.concatenate_raws([read(run) for run in (4, 8, 12)])
 raw.annotations.rename({"T0": "rest", "T1": "left", "T2": "right"})
 
 # %%
+# The trend of a rhythm
+# ---------------------
+# EMD splits a signal into oscillations, called modes, from the fastest to
+# the slowest. Here the signal is the log power of the :term:`mu rhythm`,
+# in grey. The dashed line is its fourth mode, and the trend is that mode
+# together with all the slower ones. It tends to dip in the shaded tasks.
+
+mu = {"mu": (8, 13)}
+power = mi.MorletBandPower(bands=mu, average=False, picks=["C3", "C4"])
+course = power.fit_transform(raw.copy().crop(0, 60)).resample(32)
+mi.plot_emd_trend(course, duration=50)
+
+# %%
+# In a pipeline, :class:`~mne_motorimagery.EMDTrend` gives a signal for
+# each trial, and a classifier needs a row of numbers. MNE's
+# ``Vectorizer`` is the step between. This pipeline tells any imagery from
+# rest. Each fold is one run, and chance is 0.5.
+
+epochs = mne.Epochs(raw, tmin=0.5, tmax=3.5, baseline=None).load_data()
+is_task = epochs.events[:, 2] != epochs.event_id["rest"]
+model = make_pipeline(
+    power,
+    mi.EMDTrend(mode=2, output="trend"),
+    Vectorizer(),
+    StandardScaler(),
+    LogisticRegression(C=0.001),
+)
+scores = cross_val_score(
+    model, epochs, is_task, cv=KFold(3), scoring="roc_auc"
+)
+print("Imagery v rest, ROC-AUC of each run:", scores.round(2))
+
+# %%
 # The published rule
 # ------------------
 # From the top, the panels show the EEG, the strength of its alpha and
-# delta bands, one mode of each, and how fast those change. A mode is one
-# of the oscillations into which empirical mode decomposition (EMD) splits
-# a signal. The rule fires (green) where alpha rises while delta falls. It
-# does so both inside the shaded tasks and outside them.
+# delta bands, one mode of each, and how fast those change. The rule
+# fires (green) where alpha rises while delta falls. It does so both
+# inside the shaded tasks and outside them.
 
 rule = mi.EMDImageryDetector()
 mi.plot_detection(rule, raw)

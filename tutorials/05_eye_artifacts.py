@@ -53,7 +53,9 @@ mi.plot_eog_removal(raw, cleaned, picks=["Fp1", "F7", "Cz"], start=5)
 # seconds. In so short a time, some brain signal resembles the EOG by
 # accident and is removed with it. ``"joint"`` fits both EOG channels at
 # once, which makes no difference here. The adaptive method learns from
-# the whole recording, and leaves a much smaller error.
+# the whole recording, and leaves a much smaller error. It needs pairs of
+# EOG electrodes, as here. On your own data use ``method="auto"``, which
+# takes it only if it removes the blinks.
 
 results = {"uncorrected": raw}
 for method in ("sequential", "joint", "adaptive"):
