@@ -26,7 +26,8 @@ _ARRAY_LOADERS = {
     **dict.fromkeys((".h5", ".hdf5"), 'h5py.File(path)["X"][:]'),
     ".parquet": "pandas.read_parquet(path).to_numpy().T",
 }
-_ROWS_OF_NUMBERS = re.compile(rb"(?:[-+\d.,;eE \t]*\d[,;\t ][^\n]*\d[^\n]*\n){5}")
+_NUMBER = re.compile(rb"(?<![^,;\s])[-+]?\d[\d.]*(?![^,;\s])")
+_FEWEST_ROWS = 5
 # MNE's formats whose files are text, beside a .txt file of BOXY.
 _TEXT_OF_MNE = ".vhdr", ".ahdr", ".vmrk", ".lay", ".hdr", ".asc"
 
@@ -53,8 +54,9 @@ def under_true_name(path: Path, request: Request) -> Iterator[tuple[Path, str]]:
     elif suffix in TABLE_SUFFIXES:
         yield path, "mne" if b"BOXY" in start[:200] else "table"
     else:
-        is_text = b"\0" not in start and suffix not in _TEXT_OF_MNE
-        yield path, "table" if is_text and _ROWS_OF_NUMBERS.search(start) else "mne"
+        is_text = not true and b"\0" not in start and suffix not in _TEXT_OF_MNE
+        n_rows = sum(len(_NUMBER.findall(line)) > 1 for line in start.splitlines())
+        yield path, "table" if is_text and n_rows >= _FEWEST_ROWS else "mne"
 
 
 def how_to_wrap(loader: str = "...") -> str:

@@ -363,3 +363,69 @@ def test_ctrl_c_in_the_middle_of_an_announcement_loses_nothing(capsys, monkeypat
     assert main(["stream", "--replay", name]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert [json.loads(line)["event"] for line in lines] == ["start", "end"]
+
+
+def test_detect_scores_a_saved_model_beside_chance(capsys):
+    old, new = simulate(0), simulate(1)
+    hands, files = ["left", "right"], [save(new), save(simulate(2), "b_raw.fif")]
+
+    def cut(raw):
+        raw = raw.copy().filter(7, 32).set_eeg_reference("average")
+        return mne.Epochs(raw, None, hands, 1, 3, None, preload=True)
+
+    model = mi.MotorImageryClassifier().fit(cut(old), cut(old).events[:, 2])
+    model.save("trials.npz")
+    scores = mi.score_trials(model, new, events=hands)
+    assert scores.correct == model.score(cut(new), cut(new).events[:, 2])
+    assert [*scores.answers[0].description] == [*map(str, model.predict(cut(new)))]
+    assert main(["detect", *files, "--model", "trials.npz", "--events", *hands]) == 0
+    assert re.search(r"32 trials.*luck reaches 0\.6", capsys.readouterr().out, re.S)
+    assert len(mne.read_annotations("b_raw-annot.fif")) == 16
+
+    decoder = mi.CommandDecoder().fit(old)
+    decoder.save("me.npz")
+    options = ["--model", "me.npz", "--events", *hands, "--overwrite"]
+    assert main(["detect", files[0], *options]) == 0
+    own = mi.score_commands(decoder.detect(new), new)
+    expected = f"{own.correct:.0%} +{own.chance_correct:.0%}"
+    assert re.search(rf"correct \(as cued\) +{expected}", capsys.readouterr().out)
+
+
+def test_a_model_remembers_the_channels(capsys):
+    named = simulate().pick("eeg")
+    # As on a board whose own names are not where the electrodes were put.
+    board = named.copy().rename_channels({"Fp1": "C4", "C3": "O1", "C4": "C3"})
+    path, cap = save(board), ["--channels", *named.ch_names]
+    options = ["--events", "left", "right", "--out", "me.npz"]
+    assert main(["train", path, *cap, *options]) == 0
+    printed = []
+    for source in ([path, *cap], [path], [save(named, "named_raw.fif")]):
+        capsys.readouterr()
+        assert main(["stream", "--model", "me.npz", "--replay", *source]) == 0
+        printed.append(capsys.readouterr().out)
+    assert '"start"' in printed[0]
+    assert printed == printed[:1] * 3
+
+
+@pytest.mark.parametrize(
+    ("name", "out"),
+    [("\u5de6", "a-annot.fif"), ("hand #1", "a.txt"), ("a, b", "a.txt")],
+)
+def test_names_come_back_whole_or_the_format_is_refused(name, out, capsys):
+    raw = simulate()
+    mi.CommandDecoder(classes={"left": name, "right": "r"}).save("me.npz")
+    command = ["detect", save(raw), "--model", "me.npz", "--out"]
+    assert main([*command, out]) == 1
+    assert ".csv" in capsys.readouterr().err
+    assert not Path(out).exists()
+    assert main([*command, "a.csv"]) == 0
+    assert {*mne.read_annotations("a.csv").description} == {name, "r"}
+
+
+def test_a_name_is_no_formula_in_the_table():
+    for k, name in enumerate(["=2+2", "b"]):
+        Path("all", name).mkdir(parents=True)
+        save(simulate(k), f"all/{name}/a_raw.fif")
+    options = ["--methods", "csp", "--csv", "s.csv", "--n-jobs", "1"]
+    assert main(["analyze", "all", "--events", "left", "right", *options]) == 0
+    assert {*pd.read_csv("s.csv")["subject"]} == {"'=2+2", "b"}

@@ -1,4 +1,6 @@
 import pickle
+import re
+import warnings
 
 import eye_artifacts
 import mne
@@ -106,3 +108,31 @@ def test_it_meets_its_targets_on_real_recordings():
     medians = eye_artifacts.physionet_scores().median()
     assert medians["blink left"] <= 0.2
     assert medians["8-30 Hz change"] <= 0.05
+
+
+def test_the_method_is_chosen_by_the_blink_that_is_left(real_data):
+    from eye_artifacts import blink_scores, eog_recording
+
+    raw = eog_recording()
+    with pytest.warns(RuntimeWarning, match=r"5\d% of a blink is left.*method='auto'"):
+        adaptive = mi.EOGGramSchmidt(method="adaptive").apply(raw)
+    assert blink_scores(raw, adaptive, "Fpz", 150e-6)["blink left"] > 0.45
+    scores = blink_scores(
+        raw, mi.EOGGramSchmidt(method="auto").apply(raw), "Fpz", 150e-6
+    )
+    assert scores["blink left"] < 0.15
+    assert scores["8-30 Hz change"] < 0.05
+    options = {"events": ["square", "rt"], "tmin": 0, "tmax": 1, "methods": ["csp"]}
+    with warnings.catch_warnings(action="ignore"):
+        steps = mi.evaluate([real_data / "eog" / "eeglab_data.set"], **options)
+    said = " ".join(steps.to_dict()["steps"])
+    assert re.search(r"blink filter.*; \d% of a blink is left at Fpz", said)
+
+
+def test_with_pairs_of_electrodes_or_none_the_choice_is_the_plain_one(raw):
+    raw.filter(1, None, picks=["eeg", "eog"])
+    choosing = mi.EOGGramSchmidt(method="auto")
+    adaptive = mi.EOGGramSchmidt(method="adaptive").apply(raw)
+    np.testing.assert_array_equal(choosing.apply(raw).get_data(), adaptive.get_data())
+    blinks = mi.EOGGramSchmidt(veog="auto").apply(raw.pick("eeg"))
+    np.testing.assert_array_equal(choosing.apply(raw).get_data(), blinks.get_data())
