@@ -24,13 +24,17 @@ _WORTH_PROCESSES = 6.0
 _WORTH_PROGRESS = 2.0
 
 
+def is_verbose(verbose: Verbose) -> bool:
+    """Tell whether an argument, or else MNE's log level, asks for routine news."""
+    with nullcontext() if verbose is None else mne.use_log_level(verbose):
+        return logging.getLogger("mne").getEffectiveLevel() <= logging.INFO
+
+
 def progress(
     items: Iterable[T], total: int, title: str, verbose: Verbose = None
 ) -> Iterable[T]:
     """Show a bar once the work has taken a while, if MNE's verbosity allows it."""
-    with nullcontext() if verbose is None else mne.use_log_level(verbose):
-        shown = logging.getLogger("mne").getEffectiveLevel() <= logging.INFO
-    if not shown or total < 2:
+    if not is_verbose(verbose) or total < 2:
         return items
     return tqdm(items, title, total, leave=False, delay=_WORTH_PROGRESS)
 

@@ -185,7 +185,12 @@ def _add_detector_options(sub: Any) -> None:
         "CommandDecoder; emd: the published EMD rule"
     )
     _add(sub, "--method", text, choices=["imagery", "commands", "emd"])
-    _path(sub, "--model", "a saved decoder or, with --events, a classifier", "FILE")
+    _path(
+        sub,
+        "--model",
+        "a saved decoder or, to score against cues, a classifier",
+        "FILE",
+    )
     level = sub.add_mutually_exclusive_group()
     _number(level, "--threshold", "the score or probability that starts an episode")
     _path(level, "--rest", "set the threshold from this rest recording", "FILE")

@@ -172,12 +172,12 @@ def _roles_by_values(
     ]
     for k in numeric:
         roles[k] = _role_of_values(np.concatenate([block[k] for block in blocks]))
-    # BrainFlow's first column is the packet's number, even on a board that leaves it 0.
-    if "clock" in roles[-2:] and "counter" not in roles and roles[0] == "constant":
-        roles[0] = "counter"
     # An index that was saved with the array counts rows, and shows no lost packet.
-    if roles[:2] == ["counter"] * 2:
-        roles[0] = "unused"
+    first = int(roles[:2] == ["counter"] * 2 or (layout.header or "x")[0] == "")
+    roles[:first] = ["unused"] * first
+    # BrainFlow's first column is the packet's number, even on a board that leaves it 0.
+    if "clock" in roles[-2:] and "counter" not in roles and roles[first] == "constant":
+        roles[first] = "counter"
     n_signals = 0
     for k, role in enumerate(roles):
         # A flat electrode keeps its place among the others.

@@ -250,7 +250,7 @@ def _first_row_of_data(lines: list[str], rows: list[list[str]]) -> int:
         # Channels may be called by their numbers.
         numbered = all(cell.isdigit() and len(cell) < 4 for cell in found)
         named = bool(words) and numbered and not any(w[0].isdigit() for w in words)
-        counted = k == live[0] and len(cells) > 1 and _counts_up(cells)
+        counted = k == live[0] and len(cells) > 1 and _counts_up(cells[not cells[0] :])
         is_mostly_numbers = 2 * (len(cells) - len(words)) >= len(numeric)
         if is_mostly_numbers and found and not (named or counted):
             return k

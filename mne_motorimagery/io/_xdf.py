@@ -96,7 +96,7 @@ def _rejoined(streams: list[Stream]) -> list[Stream]:
         else:
             later = _in_layout(stream["time_series"], layout, _layout(first, Request()))
             first["time_series"] = np.r_[first["time_series"], later]
-    return whole
+    return sorted(whole, key=lambda own: own["info"]["stream_id"])
 
 
 def _in_layout(samples: Array, own: list[Any], wanted: list[Any]) -> Array:

@@ -91,10 +91,10 @@ class EOGGramSchmidt(Transformer):
     --------
     >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=4)
-    >>> clean = mi.EOGGramSchmidt(method="adaptive").apply(raw)
+    >>> clean = mi.EOGGramSchmidt(method="auto", verbose=False).apply(raw)
     >>> print(clean.get_data("Fp1").std() < 0.6 * raw.get_data("Fp1").std())
     True
-    >>> raw.apply_eog_gram_schmidt(window=2.0) is raw
+    >>> raw.apply_eog_gram_schmidt(window=2.0, verbose=False) is raw
     True
     """
 
@@ -310,7 +310,8 @@ class EOGGramSchmidt(Transformer):
 
     def _tell_blink(self, before: Signals, cleaned: Signal) -> None:
         has_chosen = self.method == "auto" or hasattr(self, "blink_filter_")
-        tell(measure_blink(before, Signals(cleaned), self.ch_names_), has_chosen)
+        blink = measure_blink(before, Signals(cleaned), self.ch_names_)
+        tell(blink, has_chosen, self.verbose)
 
     def _transform(self, signals: Signals, cells: Cells | None = None) -> Signal:
         cleaned = self._cleaned(signals, cells)

@@ -10,6 +10,7 @@ import numpy as np
 from .._inputs.params import warn
 from .._inputs.picks import find_channels
 from .._inputs.signals import Signals
+from .._inputs.work import Verbose, is_verbose
 from ..dsp import blinks
 from ..dsp._common import Array
 from ._eog_blinks import LEAST_BLINKS, find_peaks, frontal, good_parts
@@ -22,7 +23,7 @@ _MOST_PARTS = 10
 
 
 class BlinkLeft(NamedTuple):
-    """The mean blink from 1 to 8 Hz, in volts, at the channel where it is largest."""
+    """The median blink from 1 to 8 Hz, in volts, at the channel where it is largest."""
 
     before: float
     after: float
@@ -37,7 +38,7 @@ class BlinkLeft(NamedTuple):
     def __str__(self) -> str:
         return (
             f"{self.share:.0%} of a blink is left at {self.channel} "
-            f"({1e6 * self.after:.0f} of {1e6 * self.before:.0f} \u00b5V, in the mean "
+            f"({1e6 * self.after:.0f} of {1e6 * self.before:.0f} \u00b5V, in the median "
             f"of {self.n_blinks})"
         )
 
@@ -60,14 +61,14 @@ def measure_blink(
     old, new = (_around(peaks, own, eeg, rows) for own in (before, after))
     if (count := len(old)) < LEAST_BLINKS:
         return None
-    old, new = (np.abs(own.mean(axis=0)).max(axis=-1) for own in (old, new))
+    old, new = (np.abs(np.median(own, axis=0)).max(axis=-1) for own in (old, new))
     best = old.argmax()
     return BlinkLeft(old[best], new[best], before.names[rows[best]], count)
 
 
-def tell(blink: BlinkLeft | None, is_best_method: bool) -> None:
+def tell(blink: BlinkLeft | None, is_best_method: bool, verbose: Verbose) -> None:
     """Log what is left, and warn with a remedy if that is much."""
-    if blink:
+    if blink and is_verbose(verbose):
         logging.getLogger("mne").info(f"Removed eye artifacts: {blink}.")
     if blink and blink.share > _MUCH:
         remedy = "Use method='auto', or eog='auto' in a study."

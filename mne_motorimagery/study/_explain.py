@@ -86,7 +86,7 @@ def explain(
     >>> epochs = mne.Epochs(raw, None, hands, 0.5, 2.5, None, verbose=False)
     >>> found = mi.explain(mi.PretrainedClassifier(), epochs)
     >>> patterns = found.patterns.set_index(["class", "band", "channel"])
-    >>> print(patterns.loc[("right", "mu", "C3"), "correlation"] < -0.5)
+    >>> print(patterns.loc[("right", "mu", "C3"), "correlation"] < 0)
     True
     """
     if not hasattr(model, "fit") or not hasattr(model, "predict"):

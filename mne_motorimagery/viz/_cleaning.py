@@ -62,7 +62,8 @@ def plot_eog_removal(
     --------
     >>> import mne_motorimagery as mi
     >>> raw = mi.simulate_recording(random_state=0, n_trials=2)
-    >>> figure = mi.plot_eog_removal(raw, mi.EOGGramSchmidt().apply(raw), show=False)
+    >>> clean = mi.EOGGramSchmidt(verbose=False).apply(raw)
+    >>> figure = mi.plot_eog_removal(raw, clean, show=False)
     """
     dirty, clean = (Signals(own, sfreq, info) for own in (before, after))
     if (dirty.n_trials, dirty.n_times) != (clean.n_trials, clean.n_times):

@@ -63,7 +63,7 @@ def test_the_help_and_the_manual_agree(capsys, monkeypatch, command):
     assert listed <= offered
     assert all(f"``{flag}``" in opening for flag in offered - listed)
     assert re.search(r"The exit status .*? with 0\.", text)[0] in opening
-    if "--events" in offered:
+    if command in ("analyze", "train"):
         assert re.search(r"By default every .*? warning\.", text)[0] in opening
 
 
@@ -104,6 +104,7 @@ def test_the_demo_through_python_m(tmp_path):
     assert not re.search(r'<(script|img|link)[^>]* (src|href)="(?!data:)', page)
 
 
+@pytest.mark.slow
 def test_real_runs(real_data, tmp_path):
     files = [
         str(next(real_data.glob(f"MNE*/**/S001R{run:02}.edf"))) for run in (4, 8, 12)
@@ -157,6 +158,7 @@ def test_three_classes_two_rates_and_names_that_stay_text(tmp_path, capsys):
     assert "Not drawn" not in page
 
 
+@pytest.mark.slow
 def test_a_cohort_with_chosen_methods_and_a_csv(tmp_path, capsys):
     for k, name in enumerate(["ann", "<i id=x>", "empty"]):
         (tmp_path / "all" / name).mkdir(parents=True)

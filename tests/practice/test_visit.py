@@ -161,6 +161,7 @@ def test_a_later_visit_carries_on_and_overwrites_nothing(me, tmp_path):
     assert_replay_agrees(me, tmp_path / "again")
 
 
+@pytest.mark.slow
 def test_with_no_effect_it_scores_at_chance(tmp_path):
     trials = visit(Person(0), tmp_path, runs=2, trials=50, seed=0)
     assert binomtest((trials["predicted"] == trials["cue"]).sum(), 100).pvalue > 0.05
@@ -287,6 +288,7 @@ def test_a_full_disk_is_named_and_leaves_whole_files(tmp_path):
     assert visit(mi.SimulatedSource(), tmp_path, runs=1, trials=2)["visit"].max() == 2
 
 
+@pytest.mark.slow
 def test_real_recordings_replay_with_their_own_cues(real_data, tmp_path):
     paths = mne.datasets.eegbci.load_data(7, [4, 8], path=real_data, update_path=False)
     options = [

@@ -159,6 +159,7 @@ def test_adaptive_learns_nothing_across_a_join():
 
 
 @pytest.mark.usefixtures("real_data")
+@pytest.mark.filterwarnings("ignore:Eye artifacts were poorly removed")
 def test_adaptive_meets_its_targets_on_real_mixtures():
     names = ("adaptive", "EOGRegression")
     methods = {name: eye_artifacts.METHODS[name] for name in names}
@@ -168,6 +169,7 @@ def test_adaptive_meets_its_targets_on_real_mixtures():
     assert ratio.drop("fixed", level="drift").mean() <= 0.7
 
 
+@pytest.mark.filterwarnings("ignore:Eye artifacts were poorly removed")
 def test_adaptive_is_not_misled_by_bursts_in_the_eeg():
     raw, truth = recording(6000), noise(2, 6000, seed=2)
     truth[:, 1000:1300] *= 50

@@ -114,7 +114,9 @@ def test_the_method_is_chosen_by_the_blink_that_is_left(real_data):
     from eye_artifacts import blink_scores, eog_recording
 
     raw = eog_recording()
-    with pytest.warns(RuntimeWarning, match=r"5\d% of a blink is left.*method='auto'"):
+    with pytest.warns(
+        RuntimeWarning, match=r"[45]\d% of a blink is left.*method='auto'"
+    ):
         adaptive = mi.EOGGramSchmidt(method="adaptive").apply(raw)
     assert blink_scores(raw, adaptive, "Fpz", 150e-6)["blink left"] > 0.45
     scores = blink_scores(

@@ -101,6 +101,7 @@ def test_one_persons_failure_loses_nobody_else():
     assert ({*found.scores["subject"]}, [*found.failures]) == ({"P0", "P1"}, ["gone"])
 
 
+@pytest.mark.slow
 def test_unchanged_on_a_local_dask_cluster(study):
     distributed = pytest.importorskip("distributed", reason="needs the bench extra")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -237,6 +238,7 @@ def test_the_verdict_names_an_effect_that_is_not_the_brain(channel, hertz, word)
 
 
 @pytest.mark.usefixtures("real_data")
+@pytest.mark.slow
 def test_pooling_different_people_warns_and_physionet_leaves_the_population():
     def unnamed(subject, run):
         raw = read_run(subject, run)

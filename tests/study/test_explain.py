@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 from helpers import noise
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -63,7 +62,7 @@ def test_a_model_that_needs_whole_trials_and_bands_that_were_filtered_out():
             raise ValueError("too short")
         return np.log(x[..., 200:].var(axis=-1))
 
-    model = make_pipeline(FunctionTransformer(late_power), LogisticRegression())
+    model = make_pipeline(FunctionTransformer(late_power), LinearDiscriminantAnalysis())
     found = mi.explain(model, planted().filter(8, 30, verbose="error"), Y)
     assert [*found.bands.index] == ["mu", "beta"]
     assert found.time_course.empty

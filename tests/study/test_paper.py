@@ -30,7 +30,9 @@ def test_the_table(study):
     table = study.table()
     assert [*table.index] == [*NAMES, "mean", "low", "high"]
     for method, column in table.items():
-        own = study.scores.query("method == @method").groupby("subject", sort=False)
+        own = study.scores[study.scores["method"] == method].groupby(
+            "subject", sort=False
+        )
         people = own["roc_auc"].mean().to_numpy()
         limits = np.clip(stats.ttest_1samp(people, 0).confidence_interval(), 0, 1)
         np.testing.assert_allclose(column, [*people, people.mean(), *limits])

@@ -18,7 +18,7 @@ PLOTS = {
     "dfa by name": lambda x, **o: mi.plot_dfa({"a": x, "b": x}, **o),
     "codes": mi.plot_code_images,
     "codes by name": lambda x, **o: mi.plot_code_images({"a": x, "b": x}, **o),
-    "tfr": lambda x, **o: mi.plot_tfr_change(x, x, picks="C3", freqs=[8, 10], **o),
+    "tfr": lambda x, **o: mi.plot_tfr_change(x, x, picks="C3", freqs=[8, 9, 10], **o),
     "skeleton": lambda x, **o: mi.plot_skeleton(
         mi.compute_skeleton(x, picks="C3", **o)
     ),
