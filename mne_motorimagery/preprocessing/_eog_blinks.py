@@ -128,5 +128,5 @@ def good_parts(signals: Signals, channels: list[int]) -> Iterator[Array]:
         count = max(1, round((stop - start) / signals.sfreq / _PART_SECONDS))
         edges = np.linspace(start, stop, count + 1).astype(int).tolist()
         for first, last in pairwise(edges):
-            for trials in slices(signals.n_trials, len(channels) * (last - first)):
+            for trials in slices(signals.n_trials, signals.n_channels * (last - first)):
                 yield signals.read(channels, trials, (first, last))

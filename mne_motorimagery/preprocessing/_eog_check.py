@@ -18,8 +18,8 @@ from ._eog_blinks import LEAST_BLINKS, find_peaks, frontal, good_parts
 # Shares of a blink: about the EEG that averaging leaves, and plainly visible.
 LITTLE, _MUCH = 0.15, 0.3
 _HALF_WINDOW_SECONDS = 0.25
-# About ten minutes are enough, and keep the cost from growing.
-_MOST_PARTS = 10
+# About four minutes are enough, and keep the cost from growing.
+_MOST_PARTS = 4
 
 
 class BlinkLeft(NamedTuple):
@@ -57,8 +57,10 @@ def measure_blink(
     rows = [k for k, near in zip(eeg, front, strict=True) if near and k in changed]
     if not rows or front.all():
         return None
-    peaks = find_peaks(islice(good_parts(before, eeg), _MOST_PARTS), front, sfreq)
-    old, new = (_around(peaks, own, eeg, rows) for own in (before, after))
+    # Trials come in small parts, so all of them are looked at.
+    parts = islice(good_parts(before, eeg), None if before.raw is None else _MOST_PARTS)
+    peaks = find_peaks(parts, front, sfreq)
+    old, new = (_around(peaks, own, rows) for own in (before, after))
     if (count := len(old)) < LEAST_BLINKS:
         return None
     old, new = (np.abs(np.median(own, axis=0)).max(axis=-1) for own in (old, new))
@@ -77,14 +79,12 @@ def tell(blink: BlinkLeft | None, is_best_method: bool, verbose: Verbose) -> Non
         warn(f"Eye artifacts were poorly removed: {blink}. {remedy}")
 
 
-def _around(
-    peaks: list[Array], signals: Signals, eeg: list[int], rows: list[int]
-) -> Array:
+def _around(peaks: list[Array], signals: Signals, rows: list[int]) -> Array:
     """Cut blinks x rows x times, from the parts in which the peaks were found."""
     sfreq, found = signals.sfreq or 0, []
     half = round(_HALF_WINDOW_SECONDS * sfreq)
-    for mask, x in zip(peaks, good_parts(signals, eeg), strict=False):
-        slow = blinks.band_pass(x[:, [eeg.index(k) for k in rows]], sfreq)
+    for mask, x in zip(peaks, good_parts(signals, rows), strict=False):
+        slow = blinks.band_pass(x, sfreq)
         slow = np.pad(slow, [(0, 0), (0, 0), (half, half)])
         found += [slow[k, :, at : at + 2 * half + 1] for k, at in np.argwhere(mask)]
     return np.array(found)
