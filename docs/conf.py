@@ -53,5 +53,4 @@ def _without_path(message: Any, category: type, *_: Any, **__: Any) -> str:
 warnings.formatwarning = _without_path
 # A tutorial may give only the warnings that its text explains.
 warnings.filterwarnings("error", category=RuntimeWarning)
-warnings.filterwarnings("always", r"The channels \['Fpz-Cz'\] are bipolar")
 warnings.filterwarnings("always", r".*Marked .* as bad: far noisier")

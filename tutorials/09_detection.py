@@ -36,7 +36,8 @@ raw.annotations.rename({"T0": "rest", "T1": "left", "T2": "right"})
 # EMD splits a signal into oscillations, called modes, from the fastest to
 # the slowest. Here the signal is the log power of the :term:`mu rhythm`,
 # in grey. The dashed line is its fourth mode, and the trend is that mode
-# together with all the slower ones. It tends to dip in the shaded tasks.
+# together with all the slower ones. It dips in some of the shaded tasks,
+# but wanders as much between them.
 
 mu = {"mu": (8, 13)}
 power = mi.MorletBandPower(bands=mu, average=False, picks=["C3", "C4"])

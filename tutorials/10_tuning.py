@@ -13,6 +13,8 @@ that it has not seen. The package's defaults stay as published.
 # This person's eye artifacts are part of the question, so they stay in.
 # The recordings have no :term:`EOG`, and Fp1 will stand in for it.
 
+import warnings
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -52,7 +54,10 @@ run_of_trial = np.repeat([0, 1, 2], [len(run) for run in runs])
 # its default. In a pipeline, a setting is named by its step in lower
 # case, two underscores, and the argument. Keep the list short: with 30
 # trials to learn from, a long one finds a setting that wins by luck.
+# Three seconds of power seldom hold four modes. EMD then gives what is
+# left after the last one, with a warning that we silence here.
 
+warnings.filterwarnings("ignore", ".*signals have fewer than")
 mu = {"mu": (8, 13)}
 methods = {
     "Eye artifacts, then power": (

@@ -46,7 +46,7 @@ def can_read_dataset(path: Path) -> bool:
             names = [name.decode("latin-1") for name in lines[0].split(b"\t")]
             used = [*needed, *(name for name in _OPTIONAL if name in table)]
             has_classes = kind != "events" or {"trial_type", "value"} & {*used}
-            is_named = has_classes and {*used} <= {*names}
+            is_named = file.suffix == ".tsv" and has_classes and {*used} <= {*names}
             if not is_named or lines[1:] != as_text(table).encode().split(b"\n")[1:-1]:
                 return False
     return True
@@ -137,7 +137,7 @@ def _read_events(file: Path, raw: BaseRaw, request: Request) -> Markers:
         table = table.rename(columns={best: "trial_type"})
         request.changes.append(f"Took the events' names from the column {best!r}.")
     with tempfile.TemporaryDirectory() as folder, mne.use_log_level("error"):
-        (clean := Path(folder, file.name)).write_bytes(as_text(table).encode())
+        (clean := Path(folder, f"{file.stem}.tsv")).write_bytes(as_text(table).encode())
         found = mne_bids.events_file_to_annotation_kwargs(clean)
     onsets, lengths = (found[key] * raw.info["sfreq"] for key in ("onset", "duration"))
     names = _class_names([*map(str, found["description"])], found.get("extras"))
@@ -156,5 +156,6 @@ def _class_names(texts: list[str], extras: Any) -> list[str]:
 
 def _beside(path: Path, kind: str) -> Path | None:
     match = _NAME.fullmatch(path.name)
-    table = path.with_name(f"{match[1]}_{kind}.tsv") if match else None
-    return table if table and table.exists() else None
+    # A spreadsheet may have changed the ending too.
+    names = [f"{match[1]}_{kind}.{end}" for end in ("tsv", "csv")] if match else []
+    return next(filter(Path.exists, map(path.with_name, names)), None)

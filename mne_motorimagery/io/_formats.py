@@ -62,7 +62,8 @@ def under_true_name(path: Path, request: Request) -> Iterator[tuple[Path, str]]:
 def how_to_wrap(loader: str = "...") -> str:
     """Give the three lines that make a recording of an array."""
     return (
-        "Make a Raw of the EEG, as channels x samples in volts, with your names and "
-        f"rate: x = {loader}; info = mne.create_info(['C3', 'Cz', 'C4'], 250, 'eeg'); "
+        "Make a Raw of the EEG, as channels x samples in volts, with your own array, "
+        "names and rate: "
+        f"x = {loader}; info = mne.create_info(['C3', 'Cz', 'C4'], 250, 'eeg'); "
         "mne.io.RawArray(x, info).save('mine_raw.fif')"
     )

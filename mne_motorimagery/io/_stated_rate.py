@@ -3,8 +3,8 @@
 import re
 
 _RATE = re.compile(
-    r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|\bsrate|\bsfreq|\bfs\b|^\W*rate|\bsampled at"
-    r"|\bsampling(?= ?[=:])|^Time(?=:\d+(?:\.\d+)?Hz))"
+    r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|\bsrate|\bsfreq|\bfs\b|^\W*rate"
+    r"|sampled (?:at|to)|\bsampling(?= ?[=:])|^Time(?=:\d+(?:\.\d+)?Hz))"
     r"\W{0,3}?(?:(?:in )?(?P<named>k?)hz\W{0,3}?)?(?P<mark>[=:,;\t ])[\s\"']*(?:eeg_)?"
     r"(?P<number>-?\d+(?:[ ',.]\d{3}(?!\d))*(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![:/\d-])"
     r" *(?P<kilo>k?)",

@@ -112,9 +112,7 @@ class _Rows:
                 if not changes or changes[-1][1] != names[codes[row]]:
                     changes.append((self.count + row, names[codes[row]]))
 
-    def _marker(self, cell: object) -> str:
-        if not isinstance(cell, str):
-            return "" if pd.isna(cell) else event_name(cell)
+    def _marker(self, cell: str) -> str:
         if is_missing(cell):
             return ""
         # Where the decimal mark is a point, "1,2" is text.

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ._paths import shown
 from ._request import (
     MOST_CHANNELS,
     EmptyRecordingError,
@@ -204,8 +205,8 @@ def _count_lines(path: Path, encoding: str, request: Request) -> tuple[str, int]
             # The very last character may be cut in two.
             if encoding == "utf-8-sig" and "\ufffd" in block[:-1]:
                 request.problems.append(
-                    "The file is not UTF-8, so it was read as Windows-1252. If names "
-                    "look wrong, save it as UTF-8."
+                    f"{shown(path.name)} is not UTF-8, so it was read as Windows-1252. "
+                    "If names look wrong, save it as UTF-8."
                 )
                 return _count_lines(path, "cp1252", request)
             count += block.count("\n")
@@ -349,13 +350,14 @@ def _parse(
             header=None,
             names=range(layout.width),
             usecols=numbers + texts,
-            dtype=dict.fromkeys(numbers, float) | dict.fromkeys(texts, "category"),
+            dtype=dict.fromkeys(numbers, float) | dict.fromkeys(texts, object),
             skipinitialspace=True,
             keep_default_na=False,
             na_values=dict.fromkeys(numbers, _MISSING) | {k: [""] for k in texts},
         )
         if len(frame) == len(rows):
-            return frame
+            # Categories that are made in reading would turn TRUE into a number.
+            return frame.astype(dict.fromkeys(texts, "category"))
     except ValueError:
         pass
     other_mark = "." if layout.decimal == "," else ","

@@ -38,8 +38,8 @@ class BlinkLeft(NamedTuple):
     def __str__(self) -> str:
         return (
             f"{self.share:.0%} of a blink is left at {self.channel} "
-            f"({1e6 * self.after:.0f} of {1e6 * self.before:.0f} \u00b5V, in the median "
-            f"of {self.n_blinks})"
+            f"({1e6 * self.after:.0f} of {1e6 * self.before:.0f} \u00b5V, in the "
+            f"median of {self.n_blinks})"
         )
 
 

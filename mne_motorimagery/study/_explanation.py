@@ -78,7 +78,9 @@ class Explanation:
             f"The held-out ROC-AUC is {self.roc_auc:.2f}, where chance is 0.5 and luck "
             f"reaches {self.chance_limit:.2f}."
         )
-        if not self.beats_luck:
+        if not self.beats_luck and not score.design.is_shuffled:
+            self.verdict += " With the cues in blocks, drift alone could give that."
+        elif not self.beats_luck:
             self.verdict += " The model is at chance, so there is nothing to explain."
 
     def __repr__(self) -> str:

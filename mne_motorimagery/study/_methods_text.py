@@ -114,11 +114,12 @@ def _methods(tried: Collection[str]) -> Iterable[str]:
     if features := [_FEATURES[name] for name in tried if name in _FEATURES]:
         yield (
             "A logistic regression (C = 0.1, balanced class weights) was trained on "
-            f"standardised features, once for each of these: {'; '.join(features)}."
+            f"standardised features{', separately' * (len(features) > 1)}: "
+            f"{'; '.join(features)}."
         )
     others = [_CLASSIFIERS.get(n, f'"{n}"') for n in tried if n not in _FEATURES]
     if others:
-        yield f"The {'other ' * bool(features)}classifiers were: {'; '.join(others)}."
+        yield f"We {'also ' * bool(features)}scored {'; '.join(others)}."
     if {*tried} & {names.UNLABELLED, names.PRETRAINED, names.ADAPTIVE}:
         yield (
             "PretrainedClassifier aligns covariances (Zanini et al. 2018) and starts "

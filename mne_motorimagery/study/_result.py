@@ -111,8 +111,8 @@ class Study:
         pandas.DataFrame
             A row for each person and a column for each method. The last rows are the
             ``mean`` over people and the ``low`` and ``high`` limits of its 95% t
-            interval, which one person does not have. :meth:`summary` gives the limit
-            of luck to print beside them.
+            interval, cut to the range from 0 to 1. One person has no interval.
+            :meth:`summary` gives the limit of luck to print beside them.
         """
         check_option("metric", metric, _METRICS)
         means = self.scores.pivot_table(metric, "subject", "method", sort=False)

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.conditions import event_names
 from .._inputs.docs import fill_doc
-from .._inputs.labels import LabelsLike, find_label
+from .._inputs.labels import Labels, LabelsLike, find_label
 from .._inputs.params import as_list, warn
 from .._inputs.spans import continuous_spans
 from .._inputs.timeline import Timeline
@@ -81,24 +81,18 @@ def score_trials(
     runs, _ = read_runs({"": as_list(recordings)}, request, account)
     with naming_lost_cues(account):
         labels = choose_classes(runs, events, account)
-    classes, code_of = classifier.classes_.tolist(), {}
-    for label, meaning in labels.meanings.items():
-        own = {event for event, k in labels.of_event.items() if k == label}
-        by_events = [k for k, known in classifier._events.items() if known == own]
-        found = find_label(label, meaning, classifier._fitted_meanings())
-        if (found := next(iter(by_events), None) if found is None else found) is None:
-            raise ValueError(
-                f"The class {label!r} is none of the classifier's, {classes}. Say "
-                f"which is which with the events option, as in T1={classes[0]}."
-            )
-        code_of[label] = classes.index(found)
+    classes = classifier.classes_.tolist()
+    code_of = {
+        k: classes.index(_class_of(classifier, labels, k)) for k in labels.meanings
+    }
+    titles = dict(enumerate(classes)) | {code: k for k, code in code_of.items()}
     truths, scores, answers = [], [], []
     with mne.use_log_level("error"):
         for name, data in runs.items():
             trials, names, onsets = _cut(classifier, data, labels, name)
             scores.append(classifier.predict_proba(trials))
             truths.append([code_of[label] for label in names])
-            said = [str(classes[k]) for k in scores[-1].argmax(axis=1)]
+            said = [str(titles[k]) for k in scores[-1].argmax(axis=1)]
             seconds = trials.tmax - trials.tmin
             answers.append(mne.Annotations(onsets + trials.tmin, seconds, said))
     for text in account.warnings:
@@ -107,8 +101,30 @@ def score_trials(
     return _scored(np.concatenate(truths), np.vstack(scores), run_of, answers)
 
 
+def _class_of(classifier: TrialClassifier, labels: Labels, label: str) -> Any:
+    """Find a label among the classifier's, or else among the events that it saw."""
+    found = find_label(label, labels.meanings[label], classifier._fitted_meanings())
+    by_events = {frozenset(own): k for k, own in classifier._events.items()}
+    found = by_events.get(frozenset([label])) if found is None else found
+    own = frozenset(event for event, k in labels.of_event.items() if k == label)
+    if found is None and own in by_events:
+        found = by_events[own]
+        warn(
+            f"The classifier has no class {label!r}, so {sorted(own)} is scored as its "
+            f"class {found!r}, as in fit. If the cues have changed since, name its "
+            "classes in the events option."
+        )
+    if found is None:
+        classes = classifier.classes_.tolist()
+        raise ValueError(
+            f"The class {label!r} is none of the classifier's, {classes}. Say which is "
+            f"which with the events option, as in T1={classes[0]}."
+        )
+    return found
+
+
 def _cut(
-    classifier: TrialClassifier, data: Recording, labels: Any, name: str
+    classifier: TrialClassifier, data: Recording, labels: Labels, name: str
 ) -> tuple[mne.BaseEpochs, list[Any], Array]:
     """Return a recording's whole trials, their labels and their cues' seconds."""
     tmin, tmax = classifier._fitted_window or _WINDOW

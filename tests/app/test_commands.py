@@ -379,7 +379,12 @@ def test_detect_scores_a_saved_model_beside_chance(capsys):
     model.save("trials.npz")
     scores = mi.score_trials(model, new, events=hands)
     assert scores.correct == model.score(cut(new), cut(new).events[:, 2])
-    assert [*scores.answers[0].description] == [*map(str, model.predict(cut(new)))]
+    said = [
+        hands[k == cut(new).event_id["right"]] for k in model.predict(cut(new)).tolist()
+    ]
+    assert [*scores.answers[0].description] == said
+    swapped = mi.score_trials(model, new, events={"left": "right", "right": "left"})
+    assert swapped.correct == 1 - scores.correct
     assert main(["detect", *files, "--model", "trials.npz", "--events", *hands]) == 0
     assert re.search(r"32 trials.*luck reaches 0\.6", capsys.readouterr().out, re.S)
     assert len(mne.read_annotations("b_raw-annot.fif")) == 16

@@ -159,6 +159,7 @@ def test_a_clock_with_no_name_is_no_electrode(clock):
         ("Accelerometer sample rate: 25 Hz\nEEG sample rate: 250 Hz", 250),
         ("Sampling started: 14:32:05\nScreen refresh rate: 60 Hz\nSamples: 400", None),
         ("Time: 14\nBaud rate: 9600\nHeart rate = 70", None),
+        ("Sampling rate: 500 Hz, downsampled to 250 Hz", None),
         ("Sampling rate: 250\nSampling rate: 500", None),
     ],
 )
@@ -173,16 +174,16 @@ def test_the_rate_above_the_header(text, rate):
 
 
 @pytest.mark.parametrize("idle", ["None", "NA", "null", "-", "NaN", "<NA>"])
-@pytest.mark.parametrize("name", ["1,2", "#1 left", "% done", "left"])
+@pytest.mark.parametrize("name", ["1,2", "#1 left", "% done", "TRUE"])
 def test_any_text_is_a_marker_and_nothing_is_not(idle, name):
-    marks = column([name, "x"] * 4, idle)
+    marks = column([name, "FALSE"] * 4, idle)
     marks[0] = name
     table = frame()
     table.insert(0, "marker", marks)
     table.to_csv("a.csv", index=False)
     raw = mi.read_recording("a.csv")
     assert_eeg(raw)
-    assert cues(raw) == [(0, name), *zip(AT, [name, "x"] * 4, strict=True)]
+    assert cues(raw) == [(0, name), *zip(AT, [name, "FALSE"] * 4, strict=True)]
 
 
 def test_the_column_of_the_cues():
