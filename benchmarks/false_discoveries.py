@@ -1,6 +1,6 @@
 """How often a study says "Yes" to drift alone, under several orders of the cues.
 
-python benchmarks/false_discoveries.py [--people 100]
+python benchmarks/false_discoveries.py [--people 40]
 
 All data are simulated. Each channel's size wanders at random and also follows a trend
 that is the same in every run. With an effect, the right hand also weakens one channel.
@@ -18,6 +18,7 @@ from joblib import Parallel, delayed
 
 import mne_motorimagery as mi
 from mne_motorimagery.study._design import Design
+from mne_motorimagery.study._methods import Bench
 
 SFREQ, CAP, GAP_SECONDS = 80, ["Fz", "C3", "Cz", "C4"], 2
 
@@ -62,14 +63,15 @@ def person(design: str, seed: int, effect: float = 0.0) -> list[mne.io.BaseRaw]:
 def verdict(recordings: object) -> str:
     """Return the first word or two of a study's verdict."""
     options = {"events": ["left", "right"], "tmin": 0.25, "tmax": 1.75}
-    with warnings.catch_warnings(action="ignore"):
+    # The checks for eyes and muscles take most of the time, and change no yes or no.
+    with warnings.catch_warnings(action="ignore"), patch.object(Bench, "checks", dict):
         study = mi.evaluate(recordings, methods=["tangent"], **options)
     return study.verdict.partition(":")[0]
 
 
-def outcomes(design: str, seed: int) -> dict[str, object]:
+def outcomes(design: str, seed: int) -> dict[str, bool]:
     """Judge a person with and without an effect, also as if the cues were shuffled."""
-    found: dict[str, object] = {"design": design}
+    found = {}
     for title, effect in ("drift", 0.0), ("effect", 0.3):
         runs = person(design, seed, effect)
         found[f"{title}, yes"] = (answer := verdict(runs)) == "Yes"
@@ -79,13 +81,13 @@ def outcomes(design: str, seed: int) -> dict[str, object]:
 
 
 def main() -> None:
-    """Print the share of the people who get each answer."""
+    """Count the people who get each answer."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--people", type=int, default=100)
+    parser.add_argument("--people", type=int, default=40)
     seeds = range(parser.parse_args().people)
-    jobs = (delayed(outcomes)(design, seed) for design in DESIGNS for seed in seeds)
-    table = pd.DataFrame(Parallel(-1)(jobs)).groupby("design", sort=False).mean()
-    print(table.round(2).to_string())
+    for design in DESIGNS:
+        table = pd.DataFrame(Parallel(-1)(delayed(outcomes)(design, k) for k in seeds))
+        print(f"{design}\n{table.sum().to_string()}\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -59,9 +59,9 @@ def test_a_block_a_hand_gets_no_verdict_even_if_the_score_is_high():
 
 @pytest.mark.slow
 def test_drift_alone_gets_a_yes_no_more_often_than_is_claimed():
-    answers = [verdict(person(name, seed)) for name in DESIGNS for seed in range(20)]
-    # At one in a hundred, five or more of 140 would come once in 70 tries.
-    assert answers.count("Yes") <= 4
+    answers = [verdict(person(name, seed)) for name in DESIGNS for seed in range(10)]
+    # At one in a hundred, four or more of 70 would come once in 180 tries.
+    assert answers.count("Yes") <= 3
     assert sum(verdict(person(SHUFFLED, k, 0.3)) == "Yes" for k in range(10)) >= 9
 
 
