@@ -1,9 +1,11 @@
 """A study's methods as a paragraph for a paper, with the works to cite."""
 
 from collections.abc import Collection, Iterable, Mapping
-from importlib.metadata import version
 
+import mne
 import numpy as np
+
+import mne_motorimagery
 
 from . import _names as names
 from ._cleaning import FEWEST_FOR_AVERAGE
@@ -89,9 +91,9 @@ def _data(everyone: list[Person]) -> Iterable[str]:
     yield (
         f"{kind} of {count} {'person' if count == 1 else 'people'} ({_range(sizes)} "
         f"channels at {_range([own.info['sfreq'] for own in everyone])} Hz) was "
-        f"analysed with mne-motorimagery {version('mne-motorimagery')} and MNE-Python "
-        f"{version('mne')} (Gramfort et al. 2013). Flat, railed and noisy channels "
-        "were left out, and the EEG was high-passed at 1 Hz."
+        f"analysed with mne-motorimagery {mne_motorimagery.__version__} and "
+        f"MNE-Python {mne.__version__} (Gramfort et al. 2013). Flat, railed and noisy "
+        "channels were left out, and the EEG was high-passed at 1 Hz."
     )
     eyes = {_EYES[kind]: None for own in everyone for kind in own.account.eye_methods}
     if eyes:

@@ -97,7 +97,7 @@ def test_a_name_in_any_script_leaves_no_empty_box(epochs):
     # A missing glyph is a warning, which is an error here.
     names = "\u5de6\u624b", "\u0628\u0627\u0632\u0648 \u043b\u0435\u0432"
     mi.plot_code_images(dict.fromkeys(names, epochs)).canvas.draw()
-    mi.plot_dfa(dict.fromkeys(names, epochs)).canvas.draw()
+    mi.plot_scalp_map({"C3": 1, "C4": 2}, epochs.info, label=names[0]).canvas.draw()
 
 
 def test_a_band_that_was_filtered_out_is_named(epochs):
