@@ -184,6 +184,7 @@ def test_regions_share_out_the_cap(raw):
     ],
 )
 @pytest.mark.filterwarnings("ignore:The channels .* keep their", "ignore:Flat channel")
+@pytest.mark.filterwarnings("ignore:Eye artifacts were poorly removed")
 def test_real_files(real_data, pattern, n_placed, others):
     raw = mne.io.read_raw(next(real_data.glob(pattern)), verbose="error")
     out = mi.standardize_montage(raw)

@@ -191,6 +191,7 @@ def test_labels_decide_what_is_rest():
     ],
     ids=["csp", "tangent", "ours"],
 )
+@pytest.mark.filterwarnings("ignore:The band.* filtered out")
 def test_any_trial_classifier_runs(steps):
     train, test = (
         mi.simulate_recording(
