@@ -28,6 +28,7 @@ for kernel in (squared_residuals, sift):
 """
 
 
+@pytest.mark.slow
 def test_the_kernels_work_with_nowhere_to_cache(tmp_path, monkeypatch):
     pytest.importorskip("numba", reason="the fast extra is not installed")
     package = tmp_path / "mne_motorimagery"

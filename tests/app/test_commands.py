@@ -90,6 +90,7 @@ def test_the_exit_statuses(capsys, monkeypatch):
     assert not os.listdir()
 
 
+@pytest.mark.slow
 def test_the_demo_through_python_m(tmp_path):
     command = [sys.executable, "-m", "mne_motorimagery", "demo", "--json", "s.json"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

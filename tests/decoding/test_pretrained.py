@@ -278,6 +278,7 @@ def test_the_shipped_population_is_small_credited_and_rebuilt_by_its_script():
 
 
 @pytest.mark.usefixtures("real_data")
+@pytest.mark.slow
 def test_real_people_who_are_out_of_the_population():
     found = []
     for subject in range(1, 13):

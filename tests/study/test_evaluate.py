@@ -179,6 +179,7 @@ def test_what_only_one_person_has_does_not_carry_across_people():
 
 
 @pytest.mark.filterwarnings("ignore:.*swapped")
+@pytest.mark.slow
 def test_shuffled_labels_give_chance_and_the_verdict_says_no():
     runs, verdicts, aucs = [simulate(k) for k in range(3)], [], []
     for seed in range(20):
