@@ -30,7 +30,7 @@ _REACH, _GOAL = 3, 2
 def has_enough_trials(folder: Folder) -> bool:
     """Tell whether a decoder can be trained."""
     cues = _latest_trials(folder)["cue"]
-    return min((cues == hand).sum() for hand in HANDS) >= FEWEST_TRIALS
+    return all((cues == hand).sum() >= FEWEST_TRIALS for hand in HANDS)
 
 
 def _latest_trials(folder: Folder) -> pd.DataFrame:

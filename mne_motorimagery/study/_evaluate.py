@@ -1,5 +1,6 @@
 """A whole study in one call."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,7 +17,7 @@ from ..decoding._leaks import Cuts, refuse_shared_trials
 from ..dsp import repeats
 from ..io._request import Request
 from ._cleaning import EOG_METHODS, FEWEST_FOR_AVERAGE
-from ._cohort import find_people
+from ._cohort import Sessions, find_people
 from ._folds import Fold
 from ._methods import Bench, choose_methods
 from ._person import (
@@ -116,7 +117,7 @@ def evaluate(
     results: dict[str, Any] = (
         {name: study_person(name, own, plan) for name, own in cohort.items()}
         if plan.is_alone
-        else _for_each(study_person, cohort, plan)
+        else _for_each(study_person, _anchored(cohort), plan)
     )
     results |= _with_other_classes(results)
     if hold_out == "people":
@@ -136,6 +137,19 @@ def evaluate(
     for name, reason in failures.items():
         warn(f"{name} was left out: {reason}")
     return Study(people, failures)
+
+
+def _anchored(cohort: Mapping[str, Sessions]) -> dict[str, Sessions]:
+    """Make paths absolute: a worker keeps the folder in which it was first started."""
+
+    def anchored(source: Any) -> Any:
+        is_path = isinstance(source, str | os.PathLike)
+        return os.path.abspath(source) if is_path else source
+
+    return {
+        name: {session: [*map(anchored, own)] for session, own in sessions.items()}
+        for name, sessions in cohort.items()
+    }
 
 
 def _with_other_classes(results: dict[str, Any]) -> dict[str, str]:

@@ -46,7 +46,14 @@ def clock(monkeypatch):
 
 
 def see(page, selector):
-    page.locator(selector).wait_for(timeout=90_000)
+    """Wait for an element. On a busy machine, a late cue may pause the run."""
+    late = page.locator("#reason:visible", has_text="in time")
+    while True:
+        page.locator(f"{selector}:visible").or_(late).first.wait_for(timeout=60_000)
+        if not late.count():
+            return
+        page.keyboard.press("Space")
+        page.wait_for_timeout(300)
 
 
 def until(page, expression):
