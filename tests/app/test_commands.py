@@ -264,6 +264,7 @@ def test_the_flags_supply_what_a_table_leaves_out(capsys):
     np.testing.assert_allclose(mne.read_annotations("a-annot.fif").onset, expected)
 
 
+@pytest.mark.slow
 def test_a_report_is_neither_overwritten_unasked_nor_half_written(
     tmp_path, capsys, monkeypatch
 ):

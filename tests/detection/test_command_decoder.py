@@ -35,6 +35,7 @@ def test_commands_without_and_with_calibration(fitted):
 
 
 @pytest.mark.filterwarnings("ignore:The labels contradict")
+@pytest.mark.slow
 def test_shuffled_labels_score_chance_when_held_out():
     raw, margins = simulate(0, 30), []
     names = raw.annotations.description
@@ -100,6 +101,7 @@ def test_a_file_holds_the_whole_model(is_fitted, tmp_path):
     assert mi.score_thresholds(saved, raw).equals(mi.score_thresholds(decoder, raw))
 
 
+@pytest.mark.slow
 def test_the_threshold_follows_the_false_alarm_rate_on_new_rest():
     rest, later = (simulate(k, 60, effect=0).set_annotations(None) for k in (0, 1))
     for rate in (1, 4):

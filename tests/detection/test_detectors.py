@@ -105,6 +105,7 @@ def test_a_huge_artifact_is_soon_forgotten(raw):
 
 
 @pytest.mark.parametrize("rate", [1, 4])
+@pytest.mark.slow
 def test_fit_sets_the_false_alarm_rate_on_other_rest(rate):
     rest, other = (
         mi.simulate_recording(random_state=seed, n_trials=120, sfreq=100, effect=0)

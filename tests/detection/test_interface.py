@@ -97,6 +97,7 @@ def test_a_dropout_is_reported_gives_no_command_and_passes(
     assert valid[round((8.6 + stream.warmup) * 128) :].all()
 
 
+@pytest.mark.slow
 def test_memory_stays_flat(decoder, short):
     stream, pieces = decoder.stream(short.info), chunks(short.get_data(), [128])
     sizes = []

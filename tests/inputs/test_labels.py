@@ -143,6 +143,7 @@ def by_names(entry):
 
 @pytest.mark.parametrize("entry", ENTRIES)
 @pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.slow
 def test_every_spelling_means_the_same(spelling, entry):
     events, labels, hands = SPELLINGS[spelling]
     found = entry(recording(events), labels, hands)

@@ -95,7 +95,7 @@ def test_a_cohort_keeps_little_of_each_persons_eeg(study):
 def test_one_persons_failure_loses_nobody_else():
     people = cohort(2) | {"gone": ["gone.edf"]}
     with pytest.warns(
-        RuntimeWarning, match="gone was left out: gone.edf: no such file"
+        RuntimeWarning, match=r"gone was left out: .*gone\.edf: no such file"
     ):
         found = mi.evaluate(people, events=HANDS, methods=["power"], n_jobs=2)
     assert ({*found.scores["subject"]}, [*found.failures]) == ({"P0", "P1"}, ["gone"])
