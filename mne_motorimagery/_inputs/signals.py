@@ -205,10 +205,8 @@ def as_index(channels: Sequence[int]) -> slice | list[int]:
     return list(channels)
 
 
-def filtered_out(bands: Mapping[str, Band], info: mne.Info | None) -> list[str]:
+def filtered_out(bands: Mapping[str, Band], info: mne.Info) -> list[str]:
     """Name the bands of which the filters that ``info`` records left under half."""
-    if info is None:
-        return []
     passed = info["highpass"], info["lowpass"]
     return [
         n for n, band in bands.items() if not passed[0] <= sum(band) / 2 <= passed[1]

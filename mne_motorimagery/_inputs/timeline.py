@@ -64,10 +64,9 @@ class Timeline:
         repeats = are_repeats(onsets, names, reach)
         self.n_repeats = int(repeats.sum())
         if seconds:
-            starts = np.array([cue.start for cue in self.cues])
             for k, cue in enumerate(self.cues):
                 if cue.stop - cue.start < least:
-                    following = starts[starts > cue.start].min(initial=self.n_times)
+                    following = onsets[onsets > cue.start].min(initial=self.n_times)
                     stop = min(cue.start + round(seconds * self.sfreq), int(following))
                     self.cues[k] = cue._replace(stop=stop)
         self.cues = _merged(self.cues, repeats, own >= least, lengths)

@@ -308,8 +308,9 @@ def _regular_rows(
         is_plain = line[0] in "-0123456789" and '"' not in line and "\0" not in line
         if pending or not (is_plain and line.count(separator) == wanted):
             line, pending = pending + line, ""
-            is_row = starts_with_text and len(_split(line, separator)) == layout.width
-            if _is_comment(line) and not is_row:
+            if _is_comment(line) and not (
+                starts_with_text and len(_split(line, separator)) == layout.width
+            ):
                 continue
             if line.count('"') % 2:
                 pending, opened = line, place - line.count("\n") + 1

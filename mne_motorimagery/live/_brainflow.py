@@ -100,8 +100,9 @@ class BrainFlowSource(Amplifier):
         }
         settings = self._api.BrainFlowInputParams()
         vars(settings).update({k: v for k, v in given.items() if v is not None})
-        self._describe(chosen if master is None else master, Request(channels))
-        if _short((chosen if master is None else master).name) == "synthetic":
+        described = chosen if master is None else master
+        self._describe(described, Request(channels))
+        if _short(described.name) == "synthetic":
             self.info["description"] = SIMULATED
         self._board = self._api.BoardShim(chosen.value, settings)
         self._connect()

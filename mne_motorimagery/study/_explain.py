@@ -198,10 +198,10 @@ class _HeldOut:
         mask = band_mask(self._x.shape[-1], sfreq, band)
         for model, fold, whole in zip(models, self.folds, found, strict=True):
             x, truth = self._x[fold.test], self._codes[np.newaxis, fold.test]
-            own = fft.idct(fft.dct(x) * mask)
+            own, intact = fft.idct(fft.dct(x) * mask), roc_auc(truth, whole)
             for _ in range(ceil(_ENOUGH_EXCHANGES / len(self._x))):
                 mixed = self._answer(model, x - own + rng.permutation(own))
-                losses.append(roc_auc(truth, whole) - roc_auc(truth, mixed))
+                losses.append(intact - roc_auc(truth, mixed))
         return float(np.mean(losses))
 
     def time_course(self, times: Array) -> pd.DataFrame:
