@@ -17,13 +17,13 @@ from mne_motorimagery._inputs import work
 KERNELS = """
 import numpy as np
 import mne_motorimagery as mi
-from mne_motorimagery.dsp.dfa_kernel import squared_residuals
+from mne_motorimagery.dsp.dfa_kernel import _row_by_row
 from mne_motorimagery.dsp.emd_kernel import sift
 
 x = np.load("x.npy")
 np.save("dfa.npy", mi.DFAExponent(sfreq=100).fit_transform(x))
 np.save("emd.npy", mi.EMDTrend(mode=1).fit_transform(x))
-for kernel in (squared_residuals, sift):
+for kernel in (_row_by_row, sift):
     assert kernel.signatures and kernel.stats.cache_path is None
 """
 

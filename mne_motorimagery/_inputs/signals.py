@@ -9,7 +9,7 @@ from mne import BaseEpochs
 from mne.io import BaseRaw
 from sklearn.utils import check_array
 
-from ..dsp._common import BLOCK_SIZE, Array, Band, Span, slices
+from ..dsp._common import BLOCK_SIZE, Array, Band, Span, flat_rows, slices
 from .params import check_number, warn
 from .spans import continuous_spans
 
@@ -19,6 +19,8 @@ Data: TypeAlias = BaseRaw | BaseEpochs | Sequence[BaseEpochs] | Array
 SIMULATED = "Simulated recording"
 # Each read of a file passes over all of it, so a lazy Raw is read in few, large parts.
 _FILE_PASSES = 8
+# Values checked at once. They are read only once, so need not fit in the cache.
+_CHECKED = 4 * BLOCK_SIZE
 
 
 class Signals:
@@ -106,18 +108,14 @@ class Signals:
         """Refuse NaN and infinity, and warn about flat channels."""
         flat = np.full((self.n_trials, len(channels)), bool(self.spans))
         for start, stop in self.spans:
-            for trials in slices(self.n_trials, len(channels) * self.n_times):
+            for trials in slices(self.n_trials, len(channels) * self.n_times, _CHECKED):
                 first = self.read(channels, trials, (start, start + 1))
-                for part in slices(stop - start, len(channels), 4 * BLOCK_SIZE):
+                for part in slices(stop - start, len(channels), _CHECKED):
                     span = start + part.start, start + part.stop
                     x = self.read(channels, trials, span)
-                    if not np.isfinite(x).all():
+                    if not _is_finite(x):
                         raise self._not_finite(x, channels, trials.start, span[0])
-                    # One sample clears nearly every channel without a pass over it.
-                    suspects = flat[trials]
-                    suspects &= x[..., -1] == first[..., 0]
-                    is_flat = (x[suspects] == first[suspects]).all(axis=-1)
-                    suspects[suspects.copy()] = is_flat
+                    flat[trials] &= flat_rows(x) & (x[..., 0] == first[..., 0])
         if flat.any():
             names = [self.names[k] for k in np.array(channels)[flat.any(axis=0)]]
             where = f" in {flat.any(axis=1).sum()} of {self.n_trials} trials"
@@ -190,6 +188,12 @@ class Signals:
                 "a single trial as X[np.newaxis]."
             )
         return list(self.info["ch_names"])
+
+
+def _is_finite(x: Array) -> bool:
+    # A sum is quicker to make than a mask, but may overflow.
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(x.sum()) or np.isfinite(x).all())
 
 
 def typical_step(x: Array) -> Array:

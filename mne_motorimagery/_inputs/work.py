@@ -63,11 +63,13 @@ def map_rows(
     *,
     budget: int = 2 * BLOCK_SIZE,
     holds_gil: bool = False,
+    stacked: bool = True,
 ) -> Iterator[tuple[slice, slice, T]]:
     """Apply a function to the picked channels, block by block.
 
     It gets one array of rows x times for each span, a row being one channel of one
-    trial. Yields (trials, positions among the picks, the function's result).
+    trial. Unless ``stacked``, it gets trials x channels x times, which spares a copy.
+    Yields (trials, positions among the picks, the function's result).
     """
     batches = slices(signals.n_trials, len(signals.picks) * signals.n_times, budget)
     blocks = list(product(batches, signals.channel_groups(budget)))
@@ -75,8 +77,8 @@ def map_rows(
     def tasks() -> Iterator[tuple[list[Array]]]:
         for trials, channels in blocks:
             rows = signals.read(signals.picks[channels], trials)
-            rows = rows.reshape(-1, signals.n_times)
-            yield ([rows[:, start:stop] for start, stop in spans],)
+            rows = rows.reshape(-1, signals.n_times) if stacked else rows
+            yield ([rows[..., start:stop] for start, stop in spans],)
 
     results = run_tasks(function, tasks(), len(blocks), owner, holds_gil=holds_gil)
     for result, (trials, channels) in zip(results, blocks, strict=True):

@@ -20,6 +20,15 @@ def slices(n_items: int, item_size: int, budget: int = BLOCK_SIZE) -> list[slice
     return [slice(at, min(at + step, n_items)) for at in range(0, n_items, step)]
 
 
+def flat_rows(x: Array) -> Array:
+    """Tell which rows of an array, of two or more axes, hold one value throughout."""
+    # One sample clears nearly every row without a pass over it.
+    flat = x[..., -1] == x[..., 0]
+    if flat.any():
+        flat[flat.copy()] = (x[flat] == x[flat, :1]).all(axis=-1)
+    return flat
+
+
 def use_numba() -> bool:
     """Tell whether to use the compiled kernels; MNE's own switch turns them off."""
     wanted = os.environ.get("MNE_USE_NUMBA", "true").lower() not in ("false", "0")

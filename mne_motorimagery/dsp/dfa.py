@@ -33,19 +33,25 @@ def _basis(length: int, order: int) -> Array:
     return np.linalg.qr(np.polynomial.legendre.legvander(grid, order))[0].T.copy()
 
 
+@lru_cache(maxsize=16)
+def _joined_bases(lengths: tuple[int, ...], order: int) -> Array:
+    return np.hstack([_basis(length, order) for length in lengths])
+
+
 def _squared_residuals(x: Array, scales: Array, order: int) -> Array:
-    bases = [_basis(int(length), order) for length in scales]
     if use_numba():
         from .dfa_kernel import squared_residuals
 
         x = np.require(x, float, ["C", "W"])
-        return squared_residuals(x, scales.astype(np.int64), np.hstack(bases))
+        bases = _joined_bases(tuple(scales.tolist()), order)
+        return squared_residuals(x, scales.astype(np.int64), bases)
     n_rows, n_times = x.shape
     profile = x - x[:, :1]
     profile -= profile.mean(axis=1, keepdims=True)
     np.cumsum(profile, axis=1, out=profile)
     out = np.zeros((n_rows, len(scales)))
-    for column, (length, basis) in enumerate(zip(scales, bases, strict=True)):
+    for column, length in enumerate(scales.tolist()):
+        basis = _basis(length, order)
         count, spare = divmod(n_times, length)
         for start in (0, spare):
             cut = profile[:, start : start + count * length].reshape(n_rows, count, -1)

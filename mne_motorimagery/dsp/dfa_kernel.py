@@ -8,18 +8,28 @@ from .compile_kernel import kernel
 _TILE = 512
 # Differences of running sums stay exact enough while a tile is this many segments long.
 _MAX_SPREAD = 48
+# Rows whose running sums advance together. A row's own sums wait on one another.
+_LANES = 8
 
 
-@kernel(fastmath={"contract", "reassoc"})
 def squared_residuals(x: Array, scales: Array, bases: Array) -> Array:
     """Sum the squared residuals of all segments, cut from both ends, per scale.
 
     ``bases`` holds each scale's orthonormal polynomials, one scale after another.
     """
+    tile = max(_TILE, 6 * int(scales[-1]))
+    # A segment that begins in a tile may end beyond it.
+    reach = min(x.shape[1], tile + int(scales[-1]))
+    if len(bases) == 2 and len(x) >= _LANES and reach <= _MAX_SPREAD * scales[0]:
+        return _side_by_side(x, scales, tile, reach)
+    return _row_by_row(x, scales, bases, tile, reach)
+
+
+@kernel(fastmath={"contract", "reassoc"})
+def _row_by_row(x: Array, scales: Array, bases: Array, tile: int, reach: int) -> Array:
     n_rows, n_times = x.shape
     out = np.zeros((n_rows, len(scales)))
-    tile = max(_TILE, 6 * scales[-1])
-    profile = np.empty(min(n_times, tile + scales[-1]))
+    profile = np.empty(reach)
     sums = np.zeros((3, len(profile) + 1))
     for row in range(n_rows):
         for first in range(0, n_times, tile):
@@ -111,3 +121,72 @@ def _detrend(
             squares -= weight * weight
         total += max(squares, 0.0)
     return total
+
+
+@kernel(error_model="numpy")
+def _side_by_side(x: Array, scales: Array, tile: int, reach: int) -> Array:
+    """Do what `_row_by_row` does by sums, for `_LANES` rows in each instruction."""
+    n_rows, n_times = x.shape
+    out = np.empty((n_rows, len(scales)))
+    sums = np.zeros((4, (reach + 1) * _LANES))
+    steps, totals = np.empty((reach, _LANES)), np.empty(_LANES)
+    for row in range(0, n_rows, _LANES):
+        # The last rows are joined by some that are done, to fill the lanes.
+        rows = slice(min(row, n_rows - _LANES), row + _LANES)
+        own, found = x[rows], out[rows]
+        found[:] = 0
+        for first in range(0, n_times, tile):
+            count = min(reach, n_times - first)
+            _centre_lanes(own, first, steps[:count])
+            _fill_lanes(steps[:count].ravel(), sums[0], sums[1], sums[2], sums[3])
+            for k, length in enumerate(scales):
+                last = min(first + tile, n_times - length + 1) - first
+                for start in (-first % length, (n_times - first) % length):
+                    if start < last:
+                        _detrend_lanes(sums, start, last, length, totals)
+                        for lane in range(_LANES):
+                            found[lane, k] += totals[lane]
+    return out
+
+
+@kernel()
+def _centre_lanes(x: Array, first: int, steps: Array) -> None:
+    """Write one tile of the rows as times x lanes, each about its mean."""
+    tile, means = x[:, first:], np.empty(_LANES)
+    for lane in range(_LANES):
+        means[lane] = _mean(x[lane, first : first + len(steps)])
+    for i in range(len(steps)):
+        for lane in range(_LANES):
+            steps[i, lane] = tile[lane, i] - means[lane]
+
+
+@kernel()
+def _fill_lanes(
+    steps: Array, once: Array, twice: Array, squares: Array, profile: Array
+) -> None:
+    """Make the sums of `_fill_profile`, with a row's next sample `_LANES` further."""
+    for i in range(len(steps)):
+        y, so_far = profile[i] + steps[i], once[i]
+        profile[i + _LANES], once[i + _LANES] = y, so_far + y
+        twice[i + _LANES] = twice[i] + so_far
+        squares[i + _LANES] = squares[i] + y * y
+
+
+@kernel(fastmath={"contract"}, error_model="numpy")
+def _detrend_lanes(
+    sums: Array, start: int, stop: int, length: int, totals: Array
+) -> None:
+    """Put into ``totals`` what `_detrend_by_sums` gives for each lane."""
+    once, twice, squares = sums[0], sums[1], sums[2]
+    n_lanes, slope_weight = np.uint64(len(totals)), 12 / (length**2 - 1)
+    totals[:] = 0
+    for begin in range(start, stop, length):
+        at, end = np.uint64(begin * _LANES), np.uint64((begin + length) * _LANES)
+        for lane in range(n_lanes):
+            level = once[end + lane] - once[at + lane]
+            slope = twice[end + lane] - twice[at + lane] - length * once[at + lane]
+            slope -= (length - 1) / 2 * level
+            totals[lane] += level * level + slope_weight * slope * slope
+    for lane in range(n_lanes):
+        total = squares[end + lane] - squares[np.uint64(start * _LANES) + lane]
+        totals[lane] = max(total - totals[lane] / length, 0.0)

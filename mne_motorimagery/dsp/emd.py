@@ -44,14 +44,16 @@ class _Sifter:
 
     def __init__(self, n_siftings: int | None) -> None:
         self._n_siftings = int(n_siftings or 0)
-        self._compiled = use_numba()
+        self._sift = None
+        if use_numba():
+            from .emd_kernel import sift
+
+            self._sift = sift
 
     def modes(self, signal: Array, limit: int) -> Array:
         """Return up to ``limit`` modes, without the residue."""
-        if self._compiled:
-            from .emd_kernel import sift
-
-            modes, regular = sift(signal, limit, self._n_siftings)
+        if self._sift is not None:
+            modes, regular = self._sift(signal, limit, self._n_siftings)
             if regular:
                 return modes
         from PyEMD import EMD

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._common import Array
 from .compile_kernel import kernel
+from .spline_kernel import add_splines, fit_spline
 
 _MAX_SIFTS = 999
 _MIN_RANGE = 0.001
@@ -17,6 +18,8 @@ _MAX_RELATIVE_CHANGE = 0.2
 _MAX_ENERGY_RATIO = 0.2
 
 _compile = kernel(error_model="numpy", fastmath={"contract"})
+# Free to add in any order, and so several values at once.
+_compile_sums = kernel(error_model="numpy", fastmath={"contract", "reassoc"})
 
 
 @_compile
@@ -29,9 +32,10 @@ def sift(signal: Array, limit: int, n_siftings: int) -> tuple[Array, bool]:
     modes = np.empty((limit, n_times))
     removed = np.zeros(n_times)
     envelopes = np.empty(n_times)
-    extrema = np.empty((2, n_times // 2 + 2), np.int64)
+    extrema = np.empty((3, n_times), np.int64)
     counts = np.zeros(2, np.int64)
-    work = np.empty((6, n_times // 2 + 8))
+    splines = np.empty((2, 6, n_times // 2 + 8))
+    new_pieces = np.empty((2, n_times), np.uint8)
     found = 0
     while found < limit:
         mode = modes[found]
@@ -43,15 +47,16 @@ def sift(signal: Array, limit: int, n_siftings: int) -> tuple[Array, bool]:
                 return modes[:found], True
             if counts[0] == 0 or counts[1] == 0:
                 return modes[:0], False
-            envelopes[:] = 0
             straddles = True
             for kind in range(2):
-                n_knots = _place_knots(mode, extrema, counts, kind, work[0], work[1])
+                times, values = splines[kind, 0], splines[kind, 1]
+                n_knots = _place_knots(mode, extrema, counts, kind, times, values)
                 if n_knots == 0:
                     return modes[:0], False
                 for k in range(n_knots):
-                    straddles &= (1 - 2 * kind) * work[1, k] >= 0
-                _add_spline(n_knots, work, envelopes)
+                    straddles &= (1 - 2 * kind) * values[k] >= 0
+                fit_spline(n_knots, splines[kind], new_pieces[kind])
+            add_splines(splines, new_pieces, envelopes)
             settled = n_siftings == 0 and straddles and _has_settled(mode, envelopes)
             for i in range(n_times):
                 mode[i] -= 0.5 * envelopes[i]
@@ -82,24 +87,32 @@ def _is_exhausted(signal: Array, removed: Array, mode: Array) -> bool:
 @_compile
 def _find_extrema(x: Array, extrema: Array, counts: Array) -> None:
     """List the maxima in row 0 of ``extrema`` and the minima in row 1."""
-    n_maxima = n_minima = n_level = 0
-    rise = x[1] - x[0]
-    for i in range(1, len(x) - 1):
-        n_level += rise == 0
-        following = x[i + 1] - x[i]
-        # Writing always and counting sometimes avoids unpredictable branches.
-        extrema[0, n_maxima] = extrema[1, n_minima] = i
-        n_maxima += (rise > 0) & (following < 0)
-        n_minima += (rise < 0) & (following > 0)
-        rise = following
-    counts[0], counts[1] = n_maxima, n_minima
+    n_level = 0
+    for i in range(len(x) - 1):
+        n_level += x[i] == x[i + 1]
     if n_level:
-        _add_plateaus(x, extrema, counts)
+        _find_among_plateaus(x, extrema, counts)
+        return
+    # An unsigned index spares numba its test for counting from the end.
+    turns, n_turns, rises = extrema[2], np.uint64(0), x[1] > x[0]
+    for i in range(len(x) - 2):
+        will_rise = x[i + 2] > x[i + 1]
+        # Writing always and counting sometimes avoids unpredictable branches.
+        turns[n_turns] = i + 1
+        n_turns += np.uint64(rises != will_rise)
+        rises = will_rise
+    # With no plateau, maxima and minima take turns.
+    for kind in range(2):
+        first = kind if x[1] > x[0] else 1 - kind
+        counts[kind] = (np.int64(n_turns) + 1 - first) // 2
+        for k in range(counts[kind]):
+            extrema[kind, k] = turns[np.uint64(first + 2 * k)]
 
 
 @_compile
-def _add_plateaus(x: Array, extrema: Array, counts: Array) -> None:
-    """Add the middle of each flat top or bottom to the extrema."""
+def _find_among_plateaus(x: Array, extrema: Array, counts: Array) -> None:
+    """List the extrema, taking the middle of each flat top or bottom."""
+    counts[:] = 0
     last = len(x) - 1
     start = 0
     while start < last:
@@ -108,22 +121,20 @@ def _add_plateaus(x: Array, extrema: Array, counts: Array) -> None:
             stop += 1
         # As in EMD-signal, a plateau from sample 1 is passed over, and one from
         # sample 0 is entered with the signal's final slope.
-        if start < stop < last and start != 1:
+        if stop < last and start != (1 if start < stop else 0):
             before = x[start] - x[start - 1] if start else x[last] - x[last - 1]
             if before * (x[stop + 1] - x[stop]) < 0:
                 kind = 0 if before > 0 else 1
                 extrema[kind, counts[kind]] = np.rint((start + stop) / 2)
                 counts[kind] += 1
         start = stop + 1
-    for kind in range(2):
-        extrema[kind, : counts[kind]].sort()
 
 
 @_compile
 def _count_zeros(x: Array) -> int:
     count = int(x[0] == 0)
-    for i in range(1, len(x)):
-        count += (x[i - 1] * x[i] < 0) | ((x[i] == 0) & (x[i - 1] != 0))
+    for i in range(len(x) - 1):
+        count += (x[i] * x[i + 1] < 0) | ((x[i + 1] == 0) & (x[i] != 0))
     return count
 
 
@@ -181,78 +192,22 @@ def _place_knots(
         if point >= 0:
             times[n_knots], values[n_knots] = 2 * axis - point, x[point]
             n_knots += 1
+    own_times, own_values = times[n_knots:], values[n_knots:]
     for k in range(counts[kind]):
-        times[n_knots], values[n_knots] = extrema[kind, k], x[extrema[kind, k]]
-        n_knots += 1
+        own_times[k], own_values[k] = extrema[kind, k], x[np.uint64(extrema[kind, k])]
+    n_knots += counts[kind]
     axis, nearer, farther = _mirror(x, extrema, counts, kind, last)
     for point in (nearer, farther):
         if point >= 0:
             times[n_knots], values[n_knots] = last - 2 * axis + point, x[last - point]
             n_knots += 1
     regular = times[0] <= 0 and times[n_knots - 1] >= last
-    for k in range(1, n_knots):
-        regular &= times[k] > times[k - 1]
+    for k in range(n_knots - 1):
+        regular &= times[k + 1] > times[k]
     return n_knots if regular else 0
 
 
-@_compile
-def _solve_slopes(n_knots: int, work: Array) -> None:
-    """Put the spline's slope at each knot into row 5 of ``work``.
-
-    The ends are not-a-knot, or natural when there are only three knots.
-    """
-    times, values, widths = work[0], work[1], work[2]
-    chords, upper, slopes = work[3], work[4], work[5]
-    last = n_knots - 1
-    for k in range(last):
-        widths[k] = times[k + 1] - times[k]
-        chords[k] = (values[k + 1] - values[k]) / widths[k]
-    natural = n_knots == 3
-    upper[0], slopes[0] = _end_equation(widths, chords, 0, 1, natural)
-    for k in range(1, last):
-        left, right = widths[k - 1], widths[k]
-        pivot = 1 / (2 * (left + right) - right * upper[k - 1])
-        upper[k] = left * pivot
-        target = 3 * (right * chords[k - 1] + left * chords[k])
-        slopes[k] = (target - right * slopes[k - 1]) * pivot
-    lower, target = _end_equation(widths, chords, last - 1, last - 2, natural)
-    slopes[last] = (target - lower * slopes[last - 1]) / (1 - lower * upper[last - 1])
-    for k in range(last - 1, -1, -1):
-        slopes[k] -= upper[k] * slopes[k + 1]
-
-
-@_compile
-def _end_equation(
-    widths: Array, chords: Array, outer: int, inner: int, natural: bool
-) -> tuple[float, float]:
-    """Return (a, b) such that the end slope plus a times its neighbour is b."""
-    if natural:
-        return 0.5, 1.5 * chords[outer]
-    near, far = widths[outer], widths[inner]
-    both = near + far
-    target = (near + 2 * both) * far * chords[outer] + near * near * chords[inner]
-    return both / far, target / (both * far)
-
-
-@_compile
-def _add_spline(n_knots: int, work: Array, total: Array) -> None:
-    _solve_slopes(n_knots, work)
-    times, values, widths, chords, slopes = work[0], work[1], work[2], work[3], work[5]
-    for k in range(n_knots - 1):
-        inverse = 1 / widths[k]
-        bend = (slopes[k] + slopes[k + 1] - 2 * chords[k]) * inverse
-        square = (chords[k] - slopes[k]) * inverse - bend
-        cube = bend * inverse
-        origin, level, slope = int(times[k]), values[k], slopes[k]
-        start = max(origin, 0)
-        stop = min(int(times[k + 1]) + (k == n_knots - 2), len(total))
-        # An unsigned index spares numba its test for counting from the end.
-        for i in range(np.uint64(start), np.uint64(max(start, stop))):
-            t = float(i) - origin
-            total[i] += level + t * (slope + t * (square + t * cube))
-
-
-@_compile
+@_compile_sums
 def _has_settled(mode: Array, envelopes: Array) -> bool:
     """Tell whether removing the mean envelope changes the mode little enough."""
     change = before = after = 0.0

@@ -12,7 +12,7 @@ from math import ceil, log, pi
 import numpy as np
 from scipy import fft
 
-from ._common import Array, Band, slices
+from ._common import Array, Band, flat_rows, slices
 
 BANDS = {"delta": (1.0, 5.0), "alpha": (8.0, 12.0), "beta": (14.0, 30.0)}
 
@@ -37,6 +37,8 @@ def mean_band_power(x: Array, sfreq: float, bands: list[Band]) -> Array:
         start += piece - overlap
         total -= _summed_power(x[..., start : start + overlap], sfreq, bands)
     total += _summed_power(x[..., start:], sfreq, bands)
+    # An offset leaks by rounding, which matters only where there is nothing else.
+    total[flat_rows(x)] = 0
     return np.maximum(total, 0) / n_times
 
 
@@ -122,9 +124,7 @@ def _cosine_gains(n_times: int, sfreq: float, bands: tuple[Band, ...]) -> Array:
 
 def _summed_power(x: Array, sfreq: float, bands: list[Band]) -> Array:
     gains = _cosine_gains(x.shape[-1], sfreq, tuple(bands))
-    # Removing one sample's value, unlike the mean, leaves a flat row exactly zero.
-    cosines = fft.dct(x - x[..., :1], norm="ortho", overwrite_x=True)
-    return np.square(cosines[..., : len(gains)]) @ gains
+    return np.square(fft.dct(x, norm="ortho")[..., : len(gains)]) @ gains
 
 
 def _pieces(

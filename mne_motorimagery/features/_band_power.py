@@ -121,7 +121,9 @@ class MorletBandPower(FeatureStep):
         if self.average:
             n_owners = len(self.regions_ or self.ch_names_)
             out = np.zeros((signals.n_trials, n_owners, len(self.bands_)))
-            self._collect(out, map_rows(self._means, signals, spans, self))
+            stacked = self.measure != "power"
+            means = map_rows(self._means, signals, spans, self, stacked=stacked)
+            self._collect(out, means)
             return out.reshape(len(out), -1)
         names = list(self.get_feature_names_out())
         n_rows = len(names) + len(trigger_channels(signals))
@@ -162,7 +164,9 @@ class MorletBandPower(FeatureStep):
                 )
                 for x in pieces
             ]
-        return np.average(means, axis=0, weights=[x.shape[1] for x in pieces])
+        if len(means) == 1:
+            return means[0]
+        return np.average(means, axis=0, weights=[x.shape[-1] for x in pieces])
 
     def _courses(self, pieces: list[Array], signals: Signals) -> Array:
         out = np.zeros((len(pieces[0]), len(self.bands_), signals.n_times))

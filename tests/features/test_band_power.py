@@ -94,6 +94,16 @@ def test_regions_average_before_the_log(raw, average):
         plain.set_params(regions=["central", "frontal"]).fit(raw)
 
 
+@pytest.mark.parametrize("n_times", [750, 40_000])
+def test_an_amplifiers_offset_adds_no_power(n_times):
+    x = 1e-5 * noise(2, n_times) * [[1], [0]]
+    step = mi.MorletBandPower(log=False, sfreq=250)
+    with pytest.warns(RuntimeWarning, match="Flat"):
+        found, expected = step.fit_transform(x + 0.3), step.fit_transform(x)
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+    assert not found[1].any()
+
+
 def test_a_raws_time_courses_keep_its_triggers():
     data = np.vstack([noise(500), np.arange(500) == 200])
     raw = make_raw(data, ["C3", "STI"], types=["eeg", "stim"])

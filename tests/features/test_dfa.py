@@ -29,6 +29,17 @@ def test_against_the_literal_definition(order, n_times):
     assert step.transform([x])[0, 0] == pytest.approx(slope, abs=1e-8)
 
 
+@pytest.mark.parametrize(("n_rows", "n_times"), [(8, 158), (13, 750), (9, 2003)])
+def test_rows_taken_together_follow_the_definition(n_rows, n_times):
+    # Every row has a size and an offset of its own, and one is flat.
+    x = np.arange(n_rows)[:, np.newaxis] ** 3 * (coloured(1, n_rows, n_times) + 50) + 7
+    step = mi.DFAExponent(n_scales=4, sfreq=250)
+    with pytest.warns(RuntimeWarning, match="Flat"):
+        found = step.fit(x[1:]).fluctuations(x)[:, 0]
+    expected = [[np.mean(squares(row, n, 1)) for n in step.scales_] for row in x]
+    np.testing.assert_allclose(found, np.sqrt(expected), rtol=1e-8)
+
+
 def test_against_mfdfa():
     x = noise(3000).cumsum()
     step = mi.DFAExponent(sfreq=250).fit([x])
@@ -75,9 +86,11 @@ def test_bad_settings(options, message):
         mi.DFAExponent(sfreq=100, **options).fit(noise(2, 300))
 
 
+@pytest.mark.parametrize("n_rows", [1, 8])
 @pytest.mark.parametrize("scale_range", [(0.1, 0.63), (0.02, 8)])
-def test_drifts_and_steps_cost_no_precision(scale_range):
+def test_drifts_and_steps_cost_no_precision(scale_range, n_rows):
     x = noise(5000) + np.linspace(0, 1e4, 5000) + 1e4 * (np.arange(5000) > 3210)
     step = mi.DFAExponent(scale_range=scale_range, n_scales=5, sfreq=250).fit([x])
     expected = [np.sqrt(np.mean(squares(x, n, 1))) for n in step.scales_]
-    np.testing.assert_allclose(step.fluctuations([x])[0, 0], expected, rtol=1e-6)
+    found = step.fluctuations([x] * n_rows)[-1, 0]
+    np.testing.assert_allclose(found, expected, rtol=1e-6)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import assert_close, coloured, noise, tone
 from PyEMD import CEEMDAN, EMD
+from scipy.interpolate import CubicSpline
 from sklearn.base import clone
 
 import mne_motorimagery as mi
@@ -37,6 +38,24 @@ def test_the_engines_agree_on_awkward_signals(n_siftings, monkeypatch):
                 step = mi.EMDTrend(mode=mode, n_siftings=n_siftings)
                 results.append(step.fit_transform(x))
             assert_close(*results)
+
+
+@pytest.mark.parametrize("n_knots", [4, 50, 5000])
+def test_the_compiled_envelopes_are_scipys_splines(n_knots):
+    pytest.importorskip("numba", reason="the fast extra is not installed")
+    from mne_motorimagery.dsp.spline_kernel import add_splines, fit_spline
+
+    steps = np.random.default_rng(n_knots).integers(3, 40, (2, n_knots))
+    splines = np.empty((2, 6, n_knots))
+    splines[:, 0] = steps.cumsum(axis=1) - steps[:, :2].sum(axis=1, keepdims=True) + 1
+    splines[:, 1] = noise(2, n_knots)
+    times = np.arange(splines[:, 0, -1].min() + 1)
+    expected = sum(CubicSpline(*own[:2])(times) for own in splines)
+    new_pieces, found = np.empty((2, len(times)), np.uint8), np.empty(len(times))
+    for own in zip(splines, new_pieces, strict=True):
+        fit_spline(n_knots, *own)
+    add_splines(splines, new_pieces, found)
+    assert_close(found, expected, 1e-12)
 
 
 @pytest.mark.parametrize("sfreq", [128, 1000])
