@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,24 +46,22 @@ def refuse_shared_trials(
     The ``folds`` of a single run begin with the positions of its trials on either side.
     """
 
-    def spectra(cuts: Cuts, starts: Array) -> Array:
+    def spectra(cuts: Cuts, starts: Array) -> repeats.Spectra:
         return repeats.trial_spectra(cuts.probes, starts, length, sfreq)
 
     # A copy's cues may have been moved, so the time around its trials is searched too.
     shifts = np.round(length * np.linspace(-0.9, 0.9, 7)).astype(int) if moved else [0]
     names = [*runs]
     exact = {name: spectra(runs[name], runs[name].starts) for name in names[1:]}
-    around = {
-        name: spectra(runs[name], np.add.outer(runs[name].starts, shifts).ravel())
-        for name in names[:-1]
-    }
-    for first, second in combinations(runs, 2):
-        if count := repeats.count_repeats(exact[second], around[first]):
-            raise ValueError(
-                f"{second} repeats {count} trial(s) of {first}, which would put the "
-                "same trials in training and test. Give each recording once, and of a "
-                "split FIF file only the first part."
-            )
+    for k, first in enumerate(names[:-1], start=1):
+        around = spectra(runs[first], np.add.outer(runs[first].starts, shifts).ravel())
+        for second in names[k:]:
+            if count := repeats.count_repeats(exact[second], around):
+                raise ValueError(
+                    f"{second} repeats {count} trial(s) of {first}, which would put "
+                    "the same trials in training and test. Give each recording once, "
+                    "and of a split FIF file only the first part."
+                )
     if len(runs) == 1:
         ((name, cuts),) = runs.items()
         for train, test, *_ in folds:

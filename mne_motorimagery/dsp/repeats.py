@@ -1,5 +1,7 @@
 """Finding the same stretch of EEG twice, however it was filtered or scaled."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import fft
 
@@ -24,8 +26,29 @@ def probes(x: Array) -> Array:
     return rows - x.mean(axis=0) if len(x) > 2 else rows
 
 
-def trial_spectra(x: Array, starts: Array, length: int, sfreq: float) -> Array:
-    """Return trials x channels x frequencies of some `probes`, without their 1/f."""
+class Spectra:
+    """Trials x channels x frequencies, with what each comparison needs of them."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+        self._latest: tuple[bytes, Array, Array] | None = None
+
+    @cached_property
+    def passed(self) -> Array:
+        """Which frequencies were not filtered away."""
+        levels = np.median(np.abs(self.values), axis=(0, 1))
+        return levels > _FAINT * np.quantile(levels, 0.85)
+
+    def phases_and_shapes(self, kept: Array) -> tuple[Array, Array]:
+        """Describe some frequencies; they are mostly the same for every comparison."""
+        if self._latest is None or self._latest[0] != kept.tobytes():
+            values = self.values[..., kept]
+            self._latest = kept.tobytes(), _phases(values), _shapes(values)
+        return self._latest[1:]
+
+
+def trial_spectra(x: Array, starts: Array, length: int, sfreq: float) -> Spectra:
+    """Return the spectra of trials of some `probes`, without their 1/f."""
     starts = starts[(starts >= 0) & (starts + length <= x.shape[1])]
     trials = x[:, starts[:, np.newaxis] + np.arange(length)].swapaxes(0, 1)
     # Any two pops of an electrode look alike, so trials with one are left out.
@@ -35,31 +58,31 @@ def trial_spectra(x: Array, starts: Array, length: int, sfreq: float) -> Array:
         trials = trials[~pops.any(axis=1)]
     freqs = fft.rfftfreq(trials.shape[-1], 1 / sfreq)
     spectra = fft.rfft(trials * np.hanning(trials.shape[-1])) * np.sqrt(freqs)
-    return spectra[..., (freqs >= _BAND[0]) & (freqs <= _BAND[1])]
+    return Spectra(spectra[..., (freqs >= _BAND[0]) & (freqs <= _BAND[1])])
 
 
-def count_repeats(first: Array, second: Array) -> int:
-    """Count the trials that two sets of `trial_spectra` share, at any lag."""
-    if first.shape[-1] < _FEWEST_FREQUENCIES or not (len(first) and len(second)):
+def count_repeats(first: Spectra, second: Spectra) -> int:
+    """Count the trials that two sets share, at any lag."""
+    (n_first, n_channels, n_freqs), n_second = first.values.shape, len(second.values)
+    if n_freqs < _FEWEST_FREQUENCIES or not (n_first and n_second):
         return 0
-    levels = np.array([np.median(np.abs(x), axis=(0, 1)) for x in (first, second)])
-    usual = np.quantile(levels, 0.85, axis=1, keepdims=True)
-    shared = np.all(levels > _FAINT * usual, axis=0)
+    shared = first.passed & second.passed
     n_freqs = int(shared.sum())
     if n_freqs < _FEWEST_FREQUENCIES:
         return 0
     # Channels may repeat each other, so only the frequencies count as independent.
-    n_tests = 2 * n_freqs * len(first) * len(second)
+    n_tests = 2 * n_freqs * n_first * n_second
     by_chance = np.sqrt(1 - (_FALSE_MATCHES / n_tests) ** (1 / (n_freqs - 1)))
-    ours, theirs = _phases(first[..., shared]), _phases(second[..., shared])
-    shapes = _shapes(first[..., shared]), _shapes(second[..., shared])
+    ours, our_shapes = first.phases_and_shapes(shared)
+    theirs, their_shapes = second.phases_and_shapes(shared)
     count = 0
-    for part in slices(len(first), n_freqs * len(second), 2**21):
+    for part in slices(n_first, n_freqs * n_second, 2**18):
         cross = ours[:, part] @ theirs.conj().mT
         likeness = np.abs(fft.fft(cross, fft.next_fast_len(2 * n_freqs), axis=0))
         found = likeness.max(axis=(0, 2)) > max(_LEAST_LIKENESS, by_chance)
-        if first.shape[1] > 2 and n_freqs >= 2 * _FEWEST_FREQUENCIES:
-            found |= (shapes[0][part] @ shapes[1].T).max(axis=1) > _LEAST_SHAPE_LIKENESS
+        if n_channels > 2 and n_freqs >= 2 * _FEWEST_FREQUENCIES:
+            alike = our_shapes[part] @ their_shapes.T
+            found |= alike.max(axis=1) > _LEAST_SHAPE_LIKENESS
         count += np.sum(found)
     return int(count)
 

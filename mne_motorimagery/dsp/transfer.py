@@ -99,7 +99,10 @@ def posterior(
     kernel = np.tensordot(shares, grams, 1)
     spectrum, basis = _without_constant(kernel, importance)
     precisions = 1 / (_PERSONAL * spectrum + np.reshape(noises, (-1, 1)))
-    leverage = (precisions @ (kernel @ basis * basis).T) * _PERSONAL
+    # The kernel times its own eigenvectors, plus the constant that was taken out.
+    images = basis * spectrum / importance[:, np.newaxis]
+    images += np.average(kernel, 0, importance) @ basis
+    leverage = (precisions @ (images * basis).T) * _PERSONAL
     leverage /= np.maximum(precisions @ basis.T**2, 1e-300)
     weights, trusts, held_out = [], [], []
     for t, s, mean in zip(targets.T, population_scores.T, before.weights, strict=True):
@@ -127,11 +130,11 @@ def posterior(
 
 def _without_constant(kernel: Array, importance: Array) -> tuple[Array, Array]:
     """Diagonalise the kernel and the noise together, with the constant taken out."""
-    root = np.sqrt(importance)
-    constant = np.outer(root, root) / importance.sum()
-    centring = (np.eye(len(root)) - constant) * root
+    root, means = np.sqrt(importance), np.average(kernel, 0, importance)
+    centred = kernel - means - means[:, np.newaxis] + np.average(means, 0, importance)
     # The constant gets the eigenvalue -1, so it comes first.
-    spectrum, vectors = np.linalg.eigh(centring @ kernel @ centring.T - constant)
+    centred -= 1 / importance.sum()
+    spectrum, vectors = np.linalg.eigh(centred * np.outer(root, root))
     return np.maximum(spectrum[1:], 0), root[:, np.newaxis] * vectors[:, 1:]
 
 
