@@ -1,6 +1,6 @@
 """One view, trials x channels x times, of every kind of input."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import mne
@@ -12,6 +12,7 @@ from sklearn.utils import check_array
 from ..dsp._common import BLOCK_SIZE, Array, Band, Span, flat_rows, slices
 from .params import check_number, warn
 from .spans import continuous_spans
+from .views import TrialViews
 
 Data: TypeAlias = BaseRaw | BaseEpochs | Sequence[BaseEpochs] | Array
 
@@ -74,6 +75,12 @@ class Signals:
         if np.iscomplexobj(data):
             raise ValueError("Complex data not supported. Pass the real signal.")
         return data.astype(float, copy=False)
+
+    def batches(self, span: Span, budget: int) -> Iterator[tuple[slice, Array]]:
+        """Read the picks in batches of whole trials, of about ``budget`` values."""
+        size = len(self.picks) * (span[1] - span[0])
+        for trials in slices(self.n_trials, size, budget):
+            yield trials, self.read(self.picks, trials, span)
 
     def channel_groups(self, budget: int, n_trials: int = 1) -> list[slice]:
         """Cut the picks into groups of about ``budget`` values over ``n_trials``."""
@@ -150,7 +157,9 @@ class Signals:
             "repair the values, or leave the channel out."
         )
 
-    def _to_array(self, X: Any) -> Array:
+    def _to_array(self, X: Any) -> Any:
+        if isinstance(X, TrialViews):
+            return X
         parts = list(X) if isinstance(X, list | tuple) else [X]
         if any(isinstance(part, BaseRaw | mne.Evoked) for part in parts):
             raise TypeError(

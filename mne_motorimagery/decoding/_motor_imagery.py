@@ -1,6 +1,7 @@
 """The classifier that combines the package's features with spatial covariance."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from .._inputs.params import Bands, check_bands, check_number, check_option
 from .._inputs.picks import Picks
 from .._inputs.signals import Signals
 from ..dsp import covariance, dfa, morlet
-from ..dsp._common import BLOCK_SIZE, Array, Band, slices
+from ..dsp._common import BLOCK_SIZE, Array, Band, Span, slices
 from ._base import TrialClassifier
 
 # Each default band's edges in hertz, and its share of the features' variance.
@@ -112,79 +113,77 @@ class MotorImageryClassifier(TrialClassifier):
         for family in self.families_ or [None]:
             check_option("features", family, _FAMILIES)
         self.classes_, codes = encode_labels(y, signals.n_trials, self)
-        x = self._read(signals)
-        self.basis_ = _spanned_space(x)
-        self._choose_bands(self._projected(x[:: ceil(len(x) / 100)]))
-        self.scales_ = _dfa_scales(x.shape[-1], self.sfreq_)
-        design = self._learn_design(x)
+        span = self._longest_span(signals)
+        self.basis_ = _spanned_space(x for _, x in signals.batches(span, BLOCK_SIZE))
+        self._choose_bands(signals, span)
+        self.scales_ = _dfa_scales(span[1] - span[0], self.sfreq_)
+        design = self._learn_design(signals, span)
         self.model_ = _regression(design, codes, signals.weights)
         self._explain(design)
 
-    def _learn_design(self, x: Array) -> Array:
-        """Learn the whiteners and the scaling, and return the training features."""
-        blocks = self._layout()
-        large = len(x) * blocks[-1].columns.stop > _LARGE
-        design = np.empty((len(x), blocks[-1].columns.stop), "f4" if large else "f8")
-        parts = slices(len(x), x[0].size, 2 * BLOCK_SIZE)
-        spectra = [self._spectrum(self._projected(x[part])) for part in parts]
-        self.whiteners_, rank = [], self.basis_.shape[1]
-        for k, band in enumerate(self.bands_.values()):
-            matrices = np.empty((len(x), rank, rank), "c8" if large else "c16")
-            for part, (spectrum, freqs) in zip(parts, spectra, strict=True):
-                matrices[part] = covariance.band_covariances(spectrum, freqs, band)
-            self.whiteners_.append(_whitener(matrices))
-            if "covariance" in self.families_:
-                for part in parts:
-                    design[part, blocks[k].columns] = self._tangents(matrices[part], k)
-        del spectra, matrices
-        for part in parts:
-            self._fill_powers_and_slopes(design[part], self._projected(x[part]))
+    def _learn_design(self, signals: Signals, span: Span) -> list[Array]:
+        """Learn the whiteners and the scaling; return the features, block by block."""
+        n_trials, blocks = signals.n_trials, self._layout()
+        large = n_trials * blocks[-1].columns.stop > _LARGE
+        real, complex_ = ("f4", "c8") if large else ("f8", "c16")
+        # For each band, the roots of each batch. They make way for the band's tangents.
+        roots: list[list[Array]] = [[] for _ in self.bands_]
+        for _, x in signals.batches(span, BLOCK_SIZE):
+            for kept, own in zip(roots, self._roots(self._projected(x)), strict=True):
+                kept.append(own.astype(complex_, copy=False))
+        self.whiteners_ = [*map(_whitener, roots)]
+        design: list[Array] = []
+        while roots and "covariance" in self.families_:
+            tangents = partial(self._tangents, band=len(roots) - 1)
+            design.insert(0, np.concatenate([*map(tangents, roots.pop())]))
+        others = [
+            self._powers_and_slopes(self._projected(x))
+            for _, x in signals.batches(span, BLOCK_SIZE)
+        ]
+        design += [np.concatenate(own, dtype=real) for own in zip(*others, strict=True)]
         self.centres_, self.spreads_ = [], []
-        for family, _, columns in blocks:
-            values = design[:, columns].reshape(len(x), len(self.ch_names_), -1)
-            self.centres_.append(values.mean(axis=0, dtype=float))
-            squares = sum(((values[p] - self.centres_[-1]) ** 2).sum(0) for p in parts)
-            self.spreads_.append(_spread(family, np.divide(squares, len(x))))
-        for part in parts:
-            self._scale(design[part])
+        for (family, _, _), block in zip(blocks, design, strict=True):
+            values = block.reshape(n_trials, len(self.ch_names_), -1)
+            self.centres_.append(centre := values.mean(axis=0, dtype=float))
+            parts = slices(n_trials, centre.size)
+            squares = sum(((values[part] - centre) ** 2).sum(0) for part in parts)
+            self.spreads_.append(_spread(family, np.divide(squares, n_trials)))
+        self._scale(design)
         return design
 
     def _logits(self, signals: Signals) -> Array:
-        x, blocks = self._read(signals), self._layout()
-        logits = np.zeros((len(x), len(self.classes_)))
-        for trials in slices(len(x), x[0].size, 8 * BLOCK_SIZE):
-            own = self._projected(x[trials])
-            design = np.empty((len(own), blocks[-1].columns.stop))
+        logits = np.zeros((signals.n_trials, len(self.classes_)))
+        for trials, x in signals.batches(self._longest_span(signals), BLOCK_SIZE):
+            own, design = self._projected(x), []
             if "covariance" in self.families_:
-                spectrum, freqs = self._spectrum(own)
-                for k, band in enumerate(self.bands_.values()):
-                    matrices = covariance.band_covariances(spectrum, freqs, band)
-                    design[:, blocks[k].columns] = self._tangents(matrices, k)
-            self._fill_powers_and_slopes(design, own)
+                design = [self._tangents(r, k) for k, r in enumerate(self._roots(own))]
+            design += self._powers_and_slopes(own)
             self._scale(design)
-            scores = design @ self.model_.coef_.T + self.model_.intercept_
+            scores = np.hstack(design) @ self.model_.coef_.T + self.model_.intercept_
             logits[trials, -scores.shape[1] :] = scores
         return logits
 
-    def _read(self, signals: Signals) -> Array:
+    def _longest_span(self, signals: Signals) -> Span:
         least = ceil(_SHORTEST_SECONDS * self.sfreq_)
         least = max(least, *getattr(self, "scales_", [0]))
         spans = signals.long_spans(least, "band covariances and DFA", "")
-        longest = max(spans, key=lambda span: span[1] - span[0])
-        return signals.read(signals.picks, span=longest)
+        return max(spans, key=lambda span: span[1] - span[0])
 
     def _projected(self, x: Array) -> Array:
         return self.basis_.T @ (x - x[..., :1])
 
-    def _choose_bands(self, x: Array) -> None:
+    def _choose_bands(self, signals: Signals, span: Span) -> None:
         if self.bands is not None:
             self.bands_ = check_bands(self.bands, self.sfreq_)
             self.band_weights_ = np.ones(len(self.bands_)) / len(self.bands_)
             return
         check_number("The sampling rate", self.sfreq_, 32)
         bands = {n: b for n, (b, _) in _BANDS.items() if b[1] < self.sfreq_ / 2}
-        freqs, power = periodogram(x, self.sfreq_, "hann")
-        power = power.mean(axis=(0, 1))
+        some = slice(None, None, ceil(signals.n_trials / 100))
+        x, power = signals.read(signals.picks, some, span), np.zeros(1)
+        for part in slices(len(x), x[0].size):
+            freqs, own = periodogram(self._projected(x[part]), self.sfreq_, "hann")
+            power = power + own.sum(axis=(0, 1))
         masks = [(freqs >= low) & (freqs <= high) for low, high in bands.values()]
         density = np.array([np.median(power[mask]) for mask in masks])
         # Whitening would blow up what little a filter has left of a band.
@@ -203,51 +202,54 @@ class MotorImageryClassifier(TrialClassifier):
                 start += width
         return blocks
 
-    def _spectrum(self, x: Array) -> tuple[Array, Array]:
+    def _roots(self, x: Array) -> Iterator[Array]:
+        """Yield the roots of the trials' covariances, band by band."""
         top = 2 * max(high for _, high in self.bands_.values())
-        return covariance.mirrored_spectrum(x, self.sfreq_, top)
+        spectrum, freqs = covariance.mirrored_spectrum(x, self.sfreq_, top)
+        for band in self.bands_.values():
+            yield covariance.narrowed(covariance.band_roots(spectrum, freqs, band))
 
-    def _tangents(self, matrices: Array, band: int) -> Array:
+    def _tangents(self, roots: Array, band: int) -> Array:
         """Return the logarithms of whitened covariances, in the sensors' space."""
-        from pyriemann.geometry.base import logm
-
-        white = self.whiteners_[band]
-        tangent = logm(white @ matrices @ white + _RIDGE * np.eye(len(white)))
-        # One part is symmetric and the other antisymmetric: no loss in adding.
-        both = self.basis_ @ (tangent.real + tangent.imag) @ self.basis_.T
+        whitened = covariance.mixed(self.basis_ @ self.whiteners_[band], roots)
+        own = covariance.log_roots(whitened, _RIDGE)
+        # The real part is symmetric and the imaginary antisymmetric: no loss in adding.
+        both = covariance.as_real(own * (1 - 1j)) @ covariance.as_real(own).mT
+        both += np.log(_RIDGE) * self.basis_ @ self.basis_.T
         return both.reshape(len(both), -1)
 
-    def _fill_powers_and_slopes(self, design: Array, x: Array) -> None:
-        to_sensors = [self.basis_ @ whitener for whitener in self.whiteners_]
-        blocks = [block for block in self._layout() if block.family == "power"]
-        if blocks:
+    def _powers_and_slopes(self, x: Array) -> list[Array]:
+        to_sensors, blocks = [self.basis_ @ white for white in self.whiteners_], []
+        if "power" in self.families_:
             mixtures = list(zip(to_sensors, self.bands_.values(), strict=True))
             powers = morlet.mixed_band_power(x, self.sfreq_, mixtures)
-            for block, power in zip(blocks, powers, strict=True):
-                design[:, block.columns] = np.log(np.maximum(power, 1e-12))
+            blocks += [*np.log(np.maximum(powers, 1e-12))]
         if "dfa" in self.families_:
             white = to_sensors[self.band_weights_.argmax()] @ x
             curves = dfa.fluctuations([white.reshape(-1, x.shape[-1])], self.scales_, 1)
-            slopes = dfa.exponent(curves, self.scales_)
-            design[:, -len(self.ch_names_) :] = slopes.reshape(len(x), -1)
+            blocks.append(dfa.exponent(curves, self.scales_).reshape(len(x), -1))
+        return blocks
 
-    def _scale(self, design: Array) -> None:
+    def _scale(self, design: list[Array]) -> None:
         """Scale each block to its share, then each trial to unit length, in place."""
-        blocks = zip(self._layout(), self.centres_, self.spreads_, strict=True)
-        for (family, band, columns), centre, spread in blocks:
+        blocks = zip(design, self._layout(), self.centres_, self.spreads_, strict=True)
+        for values, (family, band, _), centre, spread in blocks:
             band_weight = 1 if band is None else self.band_weights_[band]
-            share = _FAMILIES[family] * band_weight
-            design[:, columns] -= centre.ravel()
-            design[:, columns] *= np.sqrt(share) / spread.ravel()
-        design /= np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-9)
+            values -= centre.ravel()
+            values *= np.sqrt(_FAMILIES[family] * band_weight) / spread.ravel()
+        lengths = np.sqrt(sum(np.vecdot(values, values) for values in design))
+        for values in design:
+            values /= np.maximum(lengths, 1e-9)[:, np.newaxis]
 
-    def _explain(self, design: Array) -> None:
-        coef = self.model_.coef_.astype(design.dtype)
-        scores = design @ coef.T
-        shares = (coef.T * (design.T @ (scores - scores.mean(axis=0)))).sum(axis=1)
+    def _explain(self, design: list[Array]) -> None:
+        blocks = [*zip(self._layout(), design, strict=True)]
+        coef = self.model_.coef_.astype(design[0].dtype).T
+        scores = sum(values @ coef[block.columns] for block, values in blocks)
+        scores -= np.mean(scores, axis=0)
         total = np.zeros((len(self.ch_names_), len(self.bands_)))
-        for _, band, columns in self._layout():
-            part = shares[columns].reshape(len(total), -1).sum(axis=1)
+        for (_, band, columns), values in blocks:
+            shares = coef[columns] * (values.T @ scores)
+            part = shares.reshape(len(total), -1).sum(axis=1)
             if band is None:
                 total += part[:, np.newaxis] / total.shape[1]
             else:
@@ -259,52 +261,67 @@ class MotorImageryClassifier(TrialClassifier):
 
 
 def _regression(
-    design: Array, codes: Array, weights: Array | None
+    design: list[Array], codes: Array, weights: Array | None
 ) -> LogisticRegression:
+    n_trials, n_features = len(codes), sum(block.shape[1] for block in design)
     # Neighbouring windows repeat each other, so evidence grows slower than n.
     model = LogisticRegression(
-        C=40 / np.sqrt(len(design)), class_weight="balanced", tol=1e-6, max_iter=1000
+        C=40 / np.sqrt(n_trials), class_weight="balanced", tol=1e-6, max_iter=1000
     )
-    n_trials, n_features = design.shape
-    if design.dtype == float or n_features < 2 * n_trials:
-        return model.fit(design.astype(float, copy=False), codes, weights)
+    if design[0].dtype == float or n_features < 2 * n_trials:
+        return model.fit(np.hstack(design, dtype=float), codes, weights)
     # The weights are a mixture of the trials, so the fit needs only their products.
-    parts = slices(n_features, n_trials, 16 * BLOCK_SIZE)
-    products = 1e-10 * np.eye(n_trials)
-    for part in parts:
-        block = design[:, part].astype(float)
-        products += block @ block.T
-    root = np.linalg.cholesky(products)
-    mixture = solve_triangular(root.T, model.fit(root, codes, weights).coef_.T)
-    model.coef_ = np.hstack([mixture.T @ design[:, part] for part in parts])
-    model.n_features_in_ = n_features
+    try:
+        root = _root_of_products(design, "f4", 1e-6)
+    except np.linalg.LinAlgError:
+        # The rounding of many nearly equal trials adds up.
+        root = _root_of_products(design, "f8", 1e-10)
+    mixture = solve_triangular(root.T, model.fit(root, codes, weights).coef_.T).T
+    parts = [mixture.astype(block.dtype) @ block for block in design]
+    model.coef_, model.n_features_in_ = np.hstack(parts, dtype=float), n_features
     return model
 
 
-def _spanned_space(x: Array) -> Array:
+def _root_of_products(design: list[Array], precision: str, margin: float) -> Array:
+    """Factor the trials' products, with a margin on the diagonal for rounding."""
+    products = margin * np.eye(len(design[0]))
+    for block in design:
+        block = block.astype(precision, copy=False)
+        products += block @ block.T
+    return np.linalg.cholesky(products)
+
+
+def _spanned_space(batches: Iterable[Array]) -> Array:
     """Return an orthonormal basis, without what a reference or ICA has removed."""
-    steps = (np.diff(x[part]) for part in slices(len(x), x[0].size, 2 * BLOCK_SIZE))
+    steps = map(np.diff, batches)
     values, vectors = np.linalg.eigh(sum((own @ own.mT).sum(axis=0) for own in steps))
     if values[-1] <= 0:
         raise ValueError("Every picked channel is flat. Pick channels with a signal.")
     return vectors[:, values > 1e-10 * values[-1]]
 
 
-def _whitener(matrices: Array) -> Array:
+def _whitener(batches: list[Array]) -> Array:
     """Return the map under which a typical trial has about the identity covariance."""
     from pyriemann.geometry.base import invsqrtm
 
-    size = matrices.shape[-1]
-    real = matrices.real
-    level = np.einsum("nii->n", real, dtype=float) / size
-    if not (alive := level > 0).any():
+    def levels(roots: Array) -> Array:
+        parts = covariance.as_real(roots).reshape(len(roots), -1)
+        return np.vecdot(parts, parts).astype(float) / size
+
+    size = batches[0].shape[1]
+    shape, n_alive = np.zeros((size, size)), 0
+    for roots in batches:
+        # Every trial counts alike, however strong it is.
+        alive = (level := levels(roots)) > 0
+        shape += np.tensordot(
+            1 / level[alive], covariance.real_covariances(roots[alive]), 1
+        )
+        n_alive += alive.sum()
+    if not n_alive:
         return np.eye(size)
-    # Every trial counts alike, however strong it is.
-    shape = np.einsum("n,nij->ij", alive / np.where(alive, level, 1), real)
-    shape /= alive.sum()
-    white = invsqrtm(shape + _LOADING_PER_CHANNEL * size * np.eye(size))
-    powers = np.einsum("ij,nji->n", white @ white, real)[alive]
-    return white / np.sqrt(np.median(powers) / size)
+    white = invsqrtm(shape / n_alive + _LOADING_PER_CHANNEL * size * np.eye(size))
+    powers = np.concatenate([levels(covariance.mixed(white, own)) for own in batches])
+    return white / np.sqrt(np.median(powers[powers > 0]))
 
 
 def _dfa_scales(n_times: int, sfreq: float) -> Array:

@@ -17,7 +17,7 @@ from .._inputs.params import check_number, warn
 from .._inputs.picks import Picks
 from .._inputs.signals import Data, Signals
 from ..dsp import alignment, transfer
-from ..dsp._common import Array
+from ..dsp._common import BLOCK_SIZE, Array
 from . import _cap
 from ._meanings import PopulationClassifier
 from ._memory import MOST_TRIALS, Memory
@@ -297,10 +297,10 @@ class PretrainedClassifier(PopulationClassifier):
             starts = [longest[0]]
         matrices = []
         for start in starts:
-            x = signals.read(signals.picks, span=(start, start + length))
-            if _cap.is_rereferenced(self.leads_):
-                x = x - x.mean(axis=1, keepdims=True)
-            matrices.append(alignment.trial_covariances(x, self.sfreq_))
+            for _, x in signals.batches((start, start + length), BLOCK_SIZE):
+                if _cap.is_rereferenced(self.leads_):
+                    x = x - x.mean(axis=1, keepdims=True)
+                matrices.append(alignment.trial_covariances(x, self.sfreq_))
         return np.concatenate(matrices)
 
     def _align(self, matrices: Array, weights: Array | None = None) -> Array:

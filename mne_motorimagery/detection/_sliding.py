@@ -1,7 +1,8 @@
 """Any trial classifier, run continuously."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import field
+from itertools import compress
 from math import ceil, exp
 from typing import Any, Self
 
@@ -21,10 +22,11 @@ from .._inputs.params import as_list, check_number, to_samples, warn_of_unused
 from .._inputs.picks import Picks, match_names, resolve_picks, shared_info
 from .._inputs.signals import Signals, typical_step
 from .._inputs.timeline import Timeline
+from .._inputs.views import TrialViews, trials_for
 from .._inputs.work import Verbose
 from ..decoding._meanings import tell_meanings
 from ..decoding._motor_imagery import MotorImageryClassifier
-from ..dsp._common import BLOCK_SIZE, Array, slices
+from ..dsp._common import BLOCK_SIZE, Array, flat_rows, slices
 from ._base import ClassDecoder, open_raw
 from ._engine import TrailingWindows
 from ._episodes import EpisodeRule, to_steps
@@ -158,19 +160,20 @@ class SlidingWindowDecoder(ClassDecoder):
             check_same_rate(signals.sfreq, self.sfreq_)
             signals.picks = match_names(self.ch_names_, signals.names)
             signals.check_values(signals.picks)
-        windows, y = self._training_windows(recordings, read)
+        views, y = self._training_windows(recordings, read)
+        windows = TrialViews(views)
         self._fitted_amplitude = typical_step(windows[:: 1 + len(windows) // 50])
         self._fitted_bads, info["bads"] = info["bads"], []
         given = MotorImageryClassifier() if self.estimator is None else self.estimator
         info = mne.pick_info(info, picks, verbose=False)
         self.estimator_ = clone_for_arrays(given, self.sfreq_, info)
         tell_meanings(self.estimator_, dict(enumerate(self.state_meanings().values())))
-        self.estimator_.fit(windows, y)
+        self.estimator_.fit(trials_for(self.estimator_, windows, range(len(y))), y)
         ignore_units(self.estimator_)
 
     def _training_windows(
         self, recordings: list[Signals], labels: Labels
-    ) -> tuple[Array, Array]:
+    ) -> tuple[list[Array], Array]:
         if check_number("lag", self.lag) > self.window:
             warn_of_unused(self, ["lag"], "beyond the length of the window")
         lag = min(round(self.lag * self.sfreq_), self.n_window_ - 1)
@@ -190,12 +193,11 @@ class SlidingWindowDecoder(ClassDecoder):
                 )
             kept.append(own[:: ceil(len(own) / _MAX_PER_CLASS)])
         table = table[np.sort(np.concatenate(kept))]
-        windows = np.empty((len(table), len(self.ch_names_), self.n_window_))
-        for window, (index, end, _) in zip(windows, table.tolist(), strict=True):
-            signals = recordings[index]
-            window[:] = signals.read(signals.picks, span=(end - self.n_window_, end))[0]
-        alive = np.ptp(windows, axis=-1).any(axis=1)
-        return windows if alive.all() else windows[alive], table[alive, 2]
+        windows: list[Array] = []
+        for index, signals in enumerate(recordings):
+            windows += _windows(signals, table[table[:, 0] == index, 1], self.n_window_)
+        alive = [not flat_rows(window).all() for window in windows]
+        return [*compress(windows, alive)], table[alive, 2]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         older = {"threshold_": state["threshold"]} if "classes_" in state else {}
@@ -222,6 +224,14 @@ class SlidingWindowDecoder(ClassDecoder):
     def state_labels(self) -> Array:
         check_is_fitted(self, "classes_")
         return self.classes_
+
+
+def _windows(signals: Signals, ends: Array, length: int) -> Iterator[Array]:
+    """Yield views of the windows; those that overlap share one read of the samples."""
+    for own in np.split(ends, np.flatnonzero(np.diff(ends) > length) + 1):
+        if len(own):
+            x = signals.read(signals.picks, span=(own[0] - length, own[-1]))[0]
+            yield from (x[:, start : start + length] for start in own - own[0])
 
 
 class _WindowScorer:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import covariance
-from ._common import BLOCK_SIZE, Array, slices
+from ._common import Array, slices
 
 # Mu and beta only: eyes fill the frequencies below, and muscles those above.
 BANDS = (8.0, 11.0), (11.0, 14.0), (14.0, 20.0), (20.0, 30.0), (8.0, 30.0)
@@ -42,10 +42,11 @@ class Tangents(NamedTuple):
 def trial_covariances(x: Array, sfreq: float) -> Array:
     """Return the covariances of trials x channels x times in the `BANDS`."""
     out = np.empty((len(x), len(BANDS), x.shape[1], x.shape[1]))
-    for trials in slices(len(x), x[0].size, 4 * BLOCK_SIZE):
+    for trials in slices(len(x), x[0].size):
         spectrum, freqs = covariance.mirrored_spectrum(x[trials], sfreq, 48.0)
         for k, band in enumerate(BANDS):
-            out[trials, k] = covariance.band_covariances(spectrum, freqs, band).real
+            roots = covariance.band_roots(spectrum, freqs, band)
+            out[trials, k] = covariance.real_covariances(roots)
     return out
 
 

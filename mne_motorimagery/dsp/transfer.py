@@ -93,33 +93,47 @@ def posterior(
     targets = np.sqrt(contrasts.shape[1]) * contrasts.T[codes]
     population_scores = class_scores(features, before.weights.astype(features.dtype))
     # Every band counts alike in the kernel, whose mean diagonal is 1.
-    by_band = features.swapaxes(0, 1)
-    grams = (by_band @ by_band.mT).astype(float)
-    shares = n_trials / len(grams) / np.maximum(np.einsum("bnn->b", grams), 1e-12)
-    kernel = np.tensordot(shares, grams, 1)
-    spectrum, basis = _without_constant(kernel, importance)
-    precisions = 1 / (_PERSONAL * spectrum + np.reshape(noises, (-1, 1)))
-    # The kernel times its own eigenvectors, plus the constant that was taken out.
-    images = basis * spectrum / importance[:, np.newaxis]
-    images += np.average(kernel, 0, importance) @ basis
-    leverage = (precisions @ (images * basis).T) * _PERSONAL
-    leverage /= np.maximum(precisions @ basis.T**2, 1e-300)
+    sizes = np.vecdot(features, features).sum(axis=0, dtype=float)
+    shares = (n_trials / len(sizes) / np.maximum(sizes, 1e-12))[:, np.newaxis]
+
+    def own_weights(duals: Array) -> Array:
+        return shares * np.tensordot(duals.astype(features.dtype), features, 1)
+
+    def kernel_times(duals: Array) -> Array:
+        weights = own_weights(duals).astype(features.dtype)
+        return np.tensordot(features, weights, 2)
+
+    noise = np.reshape(noises, (-1, 1))
+    spectrum, factor = _kernel_factor(features, shares, importance)
+    damping = _PERSONAL / (_PERSONAL * spectrum + noise)
+
+    def solved(values: Array) -> Array:
+        """Divide by the covariance of f + constant + noise, by Woodbury's identity."""
+        centred = importance * (values - np.average(values, 0, importance))
+        return (
+            centred - importance * (damping * (centred @ factor) @ factor.T)
+        ) / noise
+
+    log_determinant = np.log1p(_PERSONAL * spectrum / noise).sum(axis=-1)
+    log_determinant += (n_trials - 1) * np.log(noises)
+    # How far a trial's own label moves its score, for each unit of its dual weight.
+    explained = importance * (damping @ np.square(factor).T)
+    precision = importance * (1 - importance / importance.sum() - explained) / noise
+    through_mean = _PERSONAL * solved(kernel_times(importance / importance.sum()))
+    leverage = (explained + through_mean) / np.maximum(precision, 1e-300)
     weights, trusts, held_out = [], [], []
     for t, s, mean in zip(targets.T, population_scores.T, before.weights, strict=True):
-        t_basis, s_basis = t @ basis, s @ basis
-        certainty = precisions @ s_basis**2 + _TRUST_SIGMA**-2
-        trust = (
-            precisions @ (s_basis * t_basis) + _TRUST / _TRUST_SIGMA**2
-        ) / certainty
-        evidence = np.log(precisions).sum(axis=-1) - precisions @ t_basis**2
+        t_solved, s_solved = solved(t), solved(s)
+        certainty = s_solved @ s + _TRUST_SIGMA**-2
+        trust = (s_solved @ t + _TRUST / _TRUST_SIGMA**2) / certainty
+        evidence = -log_determinant - t_solved @ t
         evidence += certainty * trust**2 - np.log(certainty)
         chances = softmax(evidence / 2 + np.log(_PERSONAL_PRIOR))
-        duals = (precisions * (t_basis - trust[..., np.newaxis] * s_basis)) @ basis.T
+        duals = t_solved - trust[..., np.newaxis] * s_solved
         dual = np.tensordot(chances, _PERSONAL * duals)
         trusts.append(np.sum(chances * trust))
-        own = np.tensordot(dual.astype(features.dtype), features, 1)
-        weights.append(trusts[-1] * mean + shares[:, np.newaxis] * own)
-        fitted = trusts[-1] * s + kernel @ dual
+        weights.append(trusts[-1] * mean + own_weights(dual))
+        fitted = trusts[-1] * s + kernel_times(dual)
         held_out.append(fitted - np.tensordot(chances, leverage * duals))
     return Posterior(
         Prior(contrasts, np.divide(weights, _TRUST)).class_weights,
@@ -128,14 +142,24 @@ def posterior(
     )
 
 
-def _without_constant(kernel: Array, importance: Array) -> tuple[Array, Array]:
-    """Diagonalise the kernel and the noise together, with the constant taken out."""
-    root, means = np.sqrt(importance), np.average(kernel, 0, importance)
-    centred = kernel - means - means[:, np.newaxis] + np.average(means, 0, importance)
-    # The constant gets the eigenvalue -1, so it comes first.
-    centred -= 1 / importance.sum()
-    spectrum, vectors = np.linalg.eigh(centred * np.outer(root, root))
-    return np.maximum(spectrum[1:], 0), root[:, np.newaxis] * vectors[:, 1:]
+def _kernel_factor(
+    features: Array, shares: Array, importance: Array
+) -> tuple[Array, Array]:
+    """Return the centred kernel's eigenvalues, and F such that it equals F F^T.
+
+    The columns of F are orthogonal under the trials' ``importance``. There are no more
+    of them than trials, nor than features, so many trials cost only in proportion.
+    """
+    x = (features * np.sqrt(shares).astype(features.dtype)).reshape(len(features), -1)
+    x -= np.average(x, 0, importance).astype(x.dtype)
+    root = np.sqrt(importance)[:, np.newaxis]
+    x *= root.astype(x.dtype)
+    if len(x) > x.shape[1]:
+        spectrum, vectors = np.linalg.eigh((x.T @ x).astype(float))
+        return np.maximum(spectrum, 0), x @ vectors / root
+    spectrum, vectors = np.linalg.eigh((x @ x.T).astype(float))
+    spectrum = np.maximum(spectrum, 0)
+    return spectrum, vectors * np.sqrt(spectrum) / root
 
 
 def calibrating_gain(held_out: Array, codes: Array, importance: Array) -> float:

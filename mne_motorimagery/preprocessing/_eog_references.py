@@ -68,7 +68,9 @@ def read_references(
 
 def combine(parts: list[Array]) -> Array:
     """Make trials x references x times of each reference's one or two channels."""
-    return np.stack([x[:, 0] - x[:, 1:].sum(axis=1) for x in parts], 1)
+    return np.stack(
+        [x[:, 0] - x[:, 1] if x.shape[1] > 1 else x[:, 0] for x in parts], 1
+    )
 
 
 def _named(argument: str, reference: Reference, names: list[str]) -> list[str]:

@@ -1,12 +1,14 @@
 import mne
 import numpy as np
 import pytest
-from helpers import coloured, noise
-from scipy import signal
+from helpers import assert_close, coloured, noise
+from scipy import linalg, signal
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import cross_val_score
 
 import mne_motorimagery as mi
+from mne_motorimagery.decoding import _motor_imagery
+from mne_motorimagery.dsp import covariance
 
 CLASSIFIERS = pytest.mark.parametrize(
     "kind", [mi.MotorImageryClassifier, mi.CodeImageClassifier]
@@ -42,6 +44,51 @@ def test_labels_that_mean_nothing_give_chance(kind):
     X, y = noise(200, 4, 256), np.arange(200) % 2
     auc = cross_val_score(kind(sfreq=128), X, y, cv=4, scoring="roc_auc").mean()
     assert auc == pytest.approx(0.5, abs=0.12)
+
+
+def robust_covariance(x, sfreq, band, n_points):
+    """One trial's band covariance, instant by instant and with full matrices."""
+    spectrum, freqs = covariance.mirrored_spectrum(x, sfreq, sfreq)
+    gain = covariance.band_gain(freqs, band)
+    gain *= gain > 0.01 * gain.max()
+    instants = (np.arange(n_points) + 0.5) / n_points
+    z = spectrum * gain @ np.exp(1j * np.pi * np.outer(np.arange(len(freqs)), instants))
+    plain = (z @ z.conj().T).real
+    inverse = np.linalg.inv(plain + 1e-3 * np.diag(plain).mean() * np.eye(len(x)))
+    sizes = np.array([(own.conj() @ inverse @ own).real for own in z.T])
+    return z * sizes.mean() / sizes @ z.conj().T / n_points / len(freqs)
+
+
+@pytest.mark.parametrize("n_channels", [3, 12, 40], ids=["few", "some", "many"])
+def test_roots_give_the_covariance_and_its_logarithm(n_channels):
+    x = coloured(1, 2, n_channels, 128) * [[[1]], [[0]]]
+    x -= x.mean(axis=1, keepdims=True)
+    roots = covariance.band_roots(*covariance.mirrored_spectrum(x, 128, 64), (8, 11))
+    expected = robust_covariance(x[0], 128, (8, 11), roots.shape[-1])
+    roots = covariance.narrowed(roots)
+    assert roots.shape[-1] <= n_channels
+    assert_close(roots[0] @ roots[0].conj().T, expected, 1e-11)
+    own, of_flat = covariance.log_roots(roots, ridge := 0.1 * expected[0, 0].real)
+    assert_close(own @ own.conj().T, linalg.logm(np.eye(n_channels) + expected / ridge))
+    assert not of_flat.any()
+
+
+@pytest.mark.parametrize(
+    ("n_channels", "n_trials", "n_repeats"),
+    [(3, 60, 1), (16, 30, 1), (16, 3, 100)],
+    ids=["tall", "wide", "singular"],
+)
+def test_single_precision_changes_no_answer(
+    n_channels, n_trials, n_repeats, monkeypatch
+):
+    X, y = (np.repeat(own, n_repeats, 0) for own in trials(n_trials, n_channels, 3))
+    X += 1e-5 * noise(*X.shape)
+    double = mi.MotorImageryClassifier(sfreq=128).fit(X, y)
+    monkeypatch.setattr(_motor_imagery, "_LARGE", 0)
+    single = mi.MotorImageryClassifier(sfreq=128).fit(X, y)
+    new = trials(9, n_channels, 3, seed=1)[0]
+    assert_close(single.predict_proba(new), double.predict_proba(new), 1e-4)
+    assert_close(single.importances_, double.importances_, 1e-3)
 
 
 def test_they_show_what_they_rely_on():

@@ -211,19 +211,20 @@ def test_enough_labels_teach_what_the_population_does_not_know():
     assert_close(model.partial_fit(X[60:]).coef_, before)
 
 
-def test_the_posterior_is_the_gaussian_process_written_out():
-    features, codes = noise(14, 1, 6), np.arange(14) % 2
+@pytest.mark.parametrize("n_features", [6, 30], ids=["many trials", "many features"])
+def test_the_posterior_is_the_gaussian_process_written_out(n_features):
+    features, codes = noise(14, 1, n_features), np.arange(14) % 2
     features[:, 0, 0] += 2 * codes
     importance, pattern = (
         np.linspace(0.5, 2, 14),
-        np.array([-1, 1])[:, None, None] * noise(1, 6, seed=1),
+        np.array([-1, 1])[:, None, None] * noise(1, n_features, seed=1),
     )
     prior = transfer.prior(pattern, transfer.score_covariance(features, pattern), 14)
     x, mean = features[:, 0], prior.weights[0, 0]
     t = np.sqrt(2) * prior.contrasts[0, codes]
     weights, evidence = [], []
     for v, chance in ((0, 0.9), (0.1, 0.1 / 3), (0.3, 0.1 / 3), (1, 0.1 / 3)):
-        spread = 0.1**2 * np.outer(mean, mean) + v * np.eye(6) / np.mean(
+        spread = 0.1**2 * np.outer(mean, mean) + v * np.eye(n_features) / np.mean(
             np.sum(x**2, 1)
         )
         for n in (0.25, 0.5, 0.75, 1):

@@ -165,6 +165,20 @@ def test_dwell_and_refractory_period():
     assert [(c.time, c.label) for c in commands] == expected
 
 
+def test_windows_as_views_teach_what_an_array_of_them_does(raw):
+    class Subclass(mi.MotorImageryClassifier):
+        def fit(self, X, y):
+            return super().fit(1.0 * X, y)
+
+    raw = raw.copy().pick(["C3", "Cz", "C4"])
+    raw.annotations.append(20, 3, "BAD_noise")
+    own, plain = (
+        mi.SlidingWindowDecoder(kind(), step=0.5).fit(raw).estimator_.model_.coef_
+        for kind in (mi.MotorImageryClassifier, Subclass)
+    )
+    assert_close(own, plain)
+
+
 def test_labels_decide_what_is_rest():
     raw = scripted((5, 5, 1), (15, 5, 2))
     decoder = mi.SlidingWindowDecoder(LastSample(), lag=0)
