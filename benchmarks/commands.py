@@ -7,9 +7,7 @@ being scored is never in the population.
 """
 
 import argparse
-import tracemalloc
 import warnings
-from time import perf_counter
 
 import mne
 import numpy as np
@@ -91,30 +89,6 @@ def measure(who: int | str, sliding: bool = True) -> list[dict]:
     return rows
 
 
-def costs() -> pd.DataFrame:
-    """Time both decoders on two 64-channel runs, and live in chunks of 0.1 s."""
-    mne.set_log_level("error")
-    *raws, live = (read_run(7, run, "eeg") for run in IMAGINED)
-    labels, rows = {"T1": "left", "T2": "right"}, {}
-    others = mi.read_population().without("S007")
-    for decoder in (mi.CommandDecoder(population=others), mi.SlidingWindowDecoder()):
-        tracemalloc.start()
-        decoder.fit(raws, labels)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        began = perf_counter()
-        decoder.fit(raws, labels)
-        fitted, stream = perf_counter(), decoder.stream(live.info)
-        for chunk in np.split(live.get_data(stop=9600), 600, axis=1):
-            stream.push(chunk)
-        rows[type(decoder).__name__] = (
-            fitted - began,
-            peak / 1e6,
-            (perf_counter() - fitted) / 0.6,
-        )
-    return pd.DataFrame(rows, ["fit, s", "fit, MB", "live, % of real time"]).T
-
-
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -133,8 +107,6 @@ def main() -> None:
     print(
         by_person.groupby(["data", "decoder"], sort=False).mean().round(3).T.to_string()
     )
-    if not args.no_sliding:
-        print("\nOn 64 channels\n" + costs().round(1).to_string())
     print("\nCorrect minus wrong commands, by person")
     print(
         (by_person["correct"] - by_person["wrong"])

@@ -1,6 +1,7 @@
 """Each method's speed and memory, as ratios to its peers in the same run.
 
-python benchmarks/speed.py [peers] [siftings] [scaling] [workers] [streams] [imports]
+python benchmarks/speed.py [peers] [siftings] [passes] [scaling] [workers] [streams]
+                           [imports]
 
 Everything runs on one thread unless it says otherwise. Set MNE_USE_NUMBA=false for the
 figures without the fast extra. The data are simulated 1/f noise.
@@ -26,6 +27,7 @@ from recordings import CAP
 from sklearn.base import clone
 
 import mne_motorimagery as mi
+from mne_motorimagery.dsp import dfa, emd, morlet
 
 SFREQ = peers.SFREQ
 ALPHA = {"alpha": (8, 12)}
@@ -65,14 +67,28 @@ def load(kind: str, size: float = 1) -> Data:
     return inst.set_eeg_reference([])
 
 
-def timed(function: Callable[[], object]) -> tuple[float, object]:
-    """Return the best time of up to seven calls, fewer if slow, and the result."""
+def timed(function: Callable[[], object], most: int = 7) -> tuple[float, object]:
+    """Return the best time of some calls, fewer if they are slow, and the result."""
     times: list[float] = []
-    while len(times) < 7 and (sum(times) < 4 or (len(times) < 2 and sum(times) < 10)):
+    while len(times) < most and sum(times) < (10 if len(times) < 2 else 4):
         started = time.perf_counter()
         result = function()
         times.append(time.perf_counter() - started)
     return min(times), result
+
+
+def one_pass(arrays: list[np.ndarray]) -> float:
+    """Return the time to read each value once, as a sum does."""
+    return timed(lambda: [x.sum() for x in arrays])[0]
+
+
+def peak_memory(function: Callable[[], object]) -> int:
+    """Return the most bytes that a call holds at once, its result included."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def race(
@@ -132,6 +148,28 @@ def siftings() -> None:
         race(f"{name}, {len(rows)} x 30 min", run(name, part), {peer: theirs[peer]})
 
 
+def passes() -> None:
+    """Print the time on the trials in passes over them, and what it goes to."""
+    inst = load("trials")
+    x = np.ascontiguousarray(inst.get_data("eeg"))
+    blocks = np.array_split(x.reshape(-1, x.shape[-1]), 17)
+    scales, unit = mi.DFAExponent().fit(inst).scales_, one_pass([x])
+    kernels = {
+        "MorletBandPower": lambda rows: morlet.mean_band_power(rows, SFREQ, [(8, 12)]),
+        "DFAExponent": lambda rows: dfa.fluctuations([rows], scales, 1),
+        "EMDTrend": lambda rows: emd.extract(rows, 4),
+    }
+    print(f"One pass takes {unit * 1e3:.1f} ms.")
+    for name in STEPS:
+        text = f"{name:18} {timed(run(name, inst))[0] / unit:6.0f} passes"
+        if kernel := kernels.get(name):
+            # These steps learn nothing, so their fit is the checks.
+            checks = timed(partial(clone(STEPS[name]).fit, inst))[0] / unit
+            alone = timed(lambda kernel=kernel: [*map(kernel, blocks)])[0] / unit
+            text += f"; the kernel alone {alone:.1f}, the checks {checks:.1f}"
+        print(text, flush=True)
+
+
 def scaling() -> None:
     """Print the growth in time at ten times the size, and the peak extra memory."""
     compiled = os.environ.get("MNE_USE_NUMBA") != "false"
@@ -144,10 +182,7 @@ def scaling() -> None:
                 pair = load(kind, size), load(kind, 10 * size)
             first, second = (timed(run(name, inst))[0] for inst in pair)
             measured = small if pair[0] is small else pair[1]
-            tracemalloc.start()
-            result = run(name, measured)()
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
+            peak, result = peak_memory(run(name, measured)), run(name, measured)()
             output = result if isinstance(result, np.ndarray) else result.get_data()
             extra = (peak - output.nbytes) / measured.get_data("eeg").nbytes
             note = f" ({size:g} and {10 * size:g} of the size)" if size < 1 else ""
@@ -208,14 +243,17 @@ def imports() -> None:
     print(f"import mne_motorimagery adds {np.median(times):.2f} s")
 
 
-if __name__ == "__main__":
-    mne.set_log_level("error")
-    warnings.filterwarnings("ignore", ".*fewer than 4 modes")
-    warnings.filterwarnings("ignore", module="emd")
-    parts = {"peers": against_peers} | {
-        f.__name__: f for f in (siftings, scaling, workers, streams, imports)
-    }
+def run_parts(parts: dict[str, Callable[[], None]]) -> None:
+    """Run the parts that the command line names, or all."""
     if unknown := {*sys.argv[1:]} - {*parts}:
         raise SystemExit(f"Unknown part {sorted(unknown)}; choose from {list(parts)}.")
+    mne.set_log_level("error")
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*fewer than 4 modes")
+    warnings.filterwarnings("ignore", module="emd")
+    others = siftings, passes, scaling, workers, streams, imports
+    run_parts({"peers": against_peers} | {f.__name__: f for f in others})

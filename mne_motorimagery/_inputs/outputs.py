@@ -42,6 +42,25 @@ class SignalCopy:
             self._array[trials, as_index(channels), times] = values
 
 
+def part_of(raw: BaseRaw, picks: Sequence[int], stop: int | None = None) -> BaseRaw:
+    """Copy some channels, up to a sample, and no more than those.
+
+    A RawArray holds on to the array that it was made from, however it is picked or
+    cropped afterwards, and so does each of its copies.
+    """
+    x, info = raw.get_data(list(picks), 0, stop), mne.pick_info(raw.info, picks)
+    out = mne.io.RawArray(x, info, raw.first_samp, verbose="error")
+    # As in MNE's pick, an annotation of certain channels goes when they do.
+    notes = raw.annotations
+    names = [[n for n in own if n in out.ch_names] for own in notes.ch_names]
+    kept = [k for k, own in enumerate(notes.ch_names) if names[k] or not own]
+    if kept:
+        notes, names = notes[kept], [names[k] for k in kept]
+        # set_annotations would cut off those that reach beyond the samples.
+        out.annotations.append(notes.onset, notes.duration, notes.description, names)
+    return out
+
+
 def trigger_channels(signals: Signals) -> list[int]:
     """Return the channels that hold a Raw's events."""
     types = [] if signals.raw is None else signals.raw.get_channel_types()

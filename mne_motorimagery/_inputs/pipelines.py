@@ -36,12 +36,13 @@ def _step_after(step: Any) -> Any:
     # A step is told nothing of its pipeline, so that is looked for among its callers.
     frame = inspect.currentframe()
     for _ in range(_DEPTH):
-        if frame is None:
+        # Reading this frame's locals would make a cycle that keeps the callers' data.
+        if frame is None or (frame := frame.f_back) is None:
             break
-        if isinstance(caller := frame.f_locals.get("self"), Pipeline):
+        is_method = "self" in frame.f_code.co_varnames
+        if is_method and isinstance(caller := frame.f_locals.get("self"), Pipeline):
             steps = [own for _, own in caller.steps if own not in (None, "passthrough")]
             after = [b for a, b in pairwise(steps) if a is step]
             is_sklearn = after and type(after[0]).__module__.startswith("sklearn.")
             return after[0] if is_sklearn else None
-        frame = frame.f_back
     return None

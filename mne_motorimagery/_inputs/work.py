@@ -110,11 +110,13 @@ def _results(
         # The first task also pays for imports, caches and compilation.
         if n_jobs > 1 and done > 1 and remaining > worth:
             jobs = (delayed(function)(*task) for task in tasks)
-            yield from _shared(jobs, n_jobs, holds_gil)
+            yield from results_in_order(jobs, n_jobs, holds_gil)
 
 
-def _shared(jobs: Iterator[Any], n_jobs: int, holds_gil: bool) -> Iterator[Any]:
-    """Yield the results of joblib's jobs in order, whatever its backend."""
+def results_in_order(
+    jobs: Iterator[Any], n_jobs: int, holds_gil: bool
+) -> Iterator[Any]:
+    """Yield the results of joblib's jobs as they come, whatever its backend."""
     needs = {} if holds_gil else {"prefer": "threads", "require": "sharedmem"}
     try:
         pool = Parallel(n_jobs, return_as="generator", **needs)

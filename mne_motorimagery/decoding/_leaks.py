@@ -47,7 +47,7 @@ def refuse_shared_trials(
     """
 
     def spectra(cuts: Cuts, starts: Array) -> repeats.Spectra:
-        return repeats.trial_spectra(cuts.probes, starts, length, sfreq)
+        return repeats.trial_spectra(cuts.probes[:], starts, length, sfreq)
 
     # A copy's cues may have been moved, so the time around its trials is searched too.
     shifts = np.round(length * np.linspace(-0.9, 0.9, 7)).astype(int) if moved else [0]
@@ -79,11 +79,9 @@ def file_name(data: Any) -> str:
     return Path(files[0] or "").name
 
 
-def shipped_people(
-    recordings: Iterable[Any], trials: Array, info: mne.Info
-) -> set[str]:
+def shipped_people(files: Iterable[str], trials: Array, info: mne.Info) -> set[str]:
     """Name those of the shipped population whose recordings these seem to be."""
-    matches = (re.match(r"S\d{3}(?=R\d\d)", file_name(data)) for data in recordings)
+    matches = (re.match(r"S\d{3}(?=R\d\d)", name) for name in files)
     shipped = as_population(None)
     named = {match[0] for match in matches if match} & {*shipped.people}
     # A file may have been renamed or converted, so its EEG is asked too.

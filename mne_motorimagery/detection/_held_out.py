@@ -37,7 +37,8 @@ def check_recordings(
         if starts and len(eeg := mne.pick_types(raw.info, eeg=True)):
             some = starts[:: 1 + len(starts) // _MOST_TO_RECOGNISE]
             trials = np.nan_to_num([raw.get_data(eeg, at, at + size) for at in some])
-            people |= shipped_people([raw], trials, mne.pick_info(raw.info, eeg))
+            info = mne.pick_info(raw.info, eeg)
+            people |= shipped_people([file_name(raw)], trials, info)
         probes = np.diff(np.nan_to_num(repeats.probes(raw.get_data(picks))))
         if run.sfreq != sfreq:
             probes = resample(

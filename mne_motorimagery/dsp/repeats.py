@@ -16,7 +16,7 @@ _POP_RATIO = 20
 _LEAST_LIKENESS, _LEAST_SHAPE_LIKENESS = 0.6, 0.75
 # How often two sets of unrelated trials may be taken to share one.
 _FALSE_MATCHES = 1e-5
-_TINY = np.finfo(float).tiny
+_TINY = 1e-25
 
 
 def probes(x: Array) -> Array:
@@ -50,15 +50,18 @@ class Spectra:
 def trial_spectra(x: Array, starts: Array, length: int, sfreq: float) -> Spectra:
     """Return the spectra of trials of some `probes`, without their 1/f."""
     starts = starts[(starts >= 0) & (starts + length <= x.shape[1])]
-    trials = x[:, starts[:, np.newaxis] + np.arange(length)].swapaxes(0, 1)
-    # Any two pops of an electrode look alike, so trials with one are left out.
-    bends = np.abs(np.diff(trials, 2))
-    if bends.size:
-        pops = bends.max(axis=-1) > _POP_RATIO * np.median(bends, axis=-1)
-        trials = trials[~pops.any(axis=1)]
-    freqs = fft.rfftfreq(trials.shape[-1], 1 / sfreq)
-    spectra = fft.rfft(trials * np.hanning(trials.shape[-1])) * np.sqrt(freqs)
-    return Spectra(spectra[..., (freqs >= _BAND[0]) & (freqs <= _BAND[1])])
+    freqs = fft.rfftfreq(length, 1 / sfreq)
+    in_band = (freqs >= _BAND[0]) & (freqs <= _BAND[1])
+    spectra = [np.empty((0, len(x), in_band.sum()), complex)]
+    for part in slices(len(starts), len(x) * length):
+        trials = x[:, starts[part, np.newaxis] + np.arange(length)].swapaxes(0, 1)
+        # Any two pops of an electrode look alike, so trials with one are left out.
+        bends = np.abs(np.diff(trials, 2))
+        if bends.size:
+            pops = bends.max(axis=-1) > _POP_RATIO * np.median(bends, axis=-1)
+            trials = trials[~pops.any(axis=1)]
+        spectra.append(fft.rfft(trials * np.hanning(length))[..., in_band])
+    return Spectra((np.concatenate(spectra) * np.sqrt(freqs[in_band])).astype("c8"))
 
 
 def count_repeats(first: Spectra, second: Spectra) -> int:
@@ -108,4 +111,4 @@ def _phases(spectra: Array) -> Array:
     # At unit size, a burst counts for no more than any other instant.
     unit = analytic / (np.abs(analytic) + _TINY)
     out = fft.fft(unit, norm="ortho") / np.sqrt(spectra[0].size)
-    return out.transpose(2, 0, 1).astype(np.complex64)
+    return out.transpose(2, 0, 1).astype(np.complex64, copy=False)

@@ -116,4 +116,5 @@ def _people_of(first: BaseRaw, raws: Sequence[BaseRaw]) -> list[str]:
     with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
         pieces = mne.make_fixed_length_epochs(first, WINDOW[1] - WINDOW[0])
         pieces = pieces[:60].load_data().pick("eeg", exclude="bads")
-        return sorted(shipped_people(raws, pieces.get_data(), pieces.info))
+        files = map(file_name, raws)
+        return sorted(shipped_people(files, pieces.get_data(), pieces.info))

@@ -6,10 +6,11 @@ from mne.io import BaseRaw
 
 from .._inputs.conditions import event_names
 from .._inputs.labels import Labels
+from .._inputs.outputs import part_of
 from .._inputs.signals import Signals
 from .._inputs.spans import annotated_spans, continuous_spans, to_mask, true_spans
 from .._inputs.timeline import Cue
-from ..dsp._common import Array, Span
+from ..dsp._common import Array, Span, slices
 from ..io._joins import mark_joins
 from ..io._quality import RAILED
 from ..io._request import listed
@@ -18,6 +19,7 @@ from ..preprocessing._eog_check import measure_blink
 from ._runs import Account
 
 FEWEST_FOR_AVERAGE = 8
+_EXAMPLE_SECONDS = 10
 EOG_METHODS = {
     "auto": "auto",
     "adaptive": "adaptive",
@@ -33,7 +35,7 @@ def join_trials(
     if epochs.info["sfreq"] != sfreq:
         epochs = epochs.copy().resample(sfreq, npad="auto")
     length, zero = len(epochs.times), round(-epochs.tmin * sfreq)
-    raw = mne.io.RawArray(np.hstack(epochs.get_data()), epochs.info)
+    raw = mne.io.RawArray(np.hstack(epochs.get_data(copy=False)), epochs.info)
     mark_joins(raw, list(range(0, raw.n_times, length)))
     own = [labels.of_event.get(name) for name in event_names(epochs)]
     return raw, [
@@ -70,15 +72,14 @@ def clean(
     sfreq: float,
     method: str,
     account: Account,
-) -> tuple[BaseRaw, BaseRaw | None]:
-    """Return the cleaned channels, and the signal before any eye-artifact removal."""
+) -> tuple[BaseRaw, tuple[BaseRaw, BaseRaw] | None]:
+    """Return the cleaned signal, and its start before and after any eye removal."""
     eog = [raw.ch_names[k] for k in mne.pick_types(raw.info, eog=True)]
-    out = raw.copy()
-    if waiting := [proj["desc"] for proj in out.info["projs"] if not proj["active"]]:
-        out.apply_proj()
+    if waiting := [proj["desc"] for proj in raw.info["projs"] if not proj["active"]]:
+        raw = raw.copy().apply_proj()
         account.steps.append(f"{name}: applied the projector(s) {listed(waiting)}.")
-    out.pick(channels + eog)
-    out[:, :] = band_passed(out, 1, None)
+    out = part_of(raw, [*map(raw.ch_names.index, channels + eog)])
+    out[:, :] = band_passed(out.get_data(), unbroken(out), out.info["sfreq"], 1, None)
     if out.info["sfreq"] != sfreq:
         account.steps.append(f"{name}: resampled to {sfreq:g} Hz.")
         out.resample(sfreq)
@@ -100,23 +101,27 @@ def clean(
     account.eye_methods += (kind,)
     if blink:
         account.blinks_left += (blink.share,)
-    return cleaned, out
+    every, stop = range(len(out.ch_names)), round(_EXAMPLE_SECONDS * sfreq) + 1
+    before, after = (part_of(own, every, stop).crop() for own in (out, cleaned))
+    return cleaned, (before, after)
 
 
-def band_passed(raw: BaseRaw, low: float, high: float | None) -> Array:
-    """Filter each unbroken stretch by itself, as MNE would; the rest becomes 0."""
-    out, sfreq = np.zeros((raw.info["nchan"], raw.n_times)), raw.info["sfreq"]
-    for start, stop in _unbroken(raw):
-        x = raw.get_data(None, start, stop)
-        # An offset of 0.1 V would leak through the filter's stop band.
-        x = x - x.mean(axis=1, keepdims=True)
-        out[:, start:stop] = mne.filter.filter_data(
-            x, sfreq, low, high, verbose="error"
-        )
-    return out
+def band_passed(
+    x: Array, spans: list[Span], sfreq: float, low: float, high: float | None
+) -> Array:
+    """Filter each span by itself and in place, as MNE would; the rest becomes 0."""
+    x[:, ~to_mask(spans, x.shape[1])] = 0
+    for start, stop in spans:
+        for rows in slices(len(x), stop - start):
+            part = x[rows, start:stop]
+            # An offset of 0.1 V would leak through the filter's stop band.
+            centred = part - part.mean(axis=1, keepdims=True)
+            part[:] = mne.filter.filter_data(centred, sfreq, low, high, verbose="error")
+    return x
 
 
-def _unbroken(raw: BaseRaw) -> list[Span]:
+def unbroken(raw: BaseRaw) -> list[Span]:
+    """Return the stretches that a filter may run through."""
     railed = [(a, b) for a, b, text in annotated_spans(raw) if text == RAILED]
     usable = ~to_mask(railed, raw.n_times)
     return [

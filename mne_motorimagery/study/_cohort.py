@@ -12,7 +12,7 @@ import numpy as np
 from scipy.signal import welch
 
 from ..decoding._leaks import file_name
-from ..dsp._common import Array
+from ..dsp._common import Array, slices
 from ..io._paths import is_folder, recordings_in, shown
 from ..io._request import Recording
 from ._runs import Source
@@ -61,29 +61,35 @@ def find_people(recordings: Any) -> dict[str, Sessions]:
     return dict(zip(names, map(_sessions, folders), strict=True))
 
 
+def owner_of(name: str, data: Recording) -> str | None:
+    """Say whose a recording is, if its file's name or its header tells."""
+    match = re.match(r"S\d{3}(?=R\d\d)|sub-[^_]+", file_name(data) or name)
+    stated = (data.info["subject_info"] or {}).get("his_id", "X")
+    return match[0] if match else None if stated == "X" else stated
+
+
 def other_person(
-    recordings: Mapping[str, Recording], trials: Mapping[str, Array], sfreq: float
+    owners: Mapping[str, str | None], trials: Mapping[str, Array], sfreq: float
 ) -> str | None:
-    """Say why two of these recordings seem to be of different people, if they do."""
-    owners = {}
-    for name in trials:
-        data = recordings[name]
-        match = re.match(r"S\d{3}(?=R\d\d)|sub-[^_]+", file_name(data) or name)
-        stated = (data.info["subject_info"] or {}).get("his_id", "X")
-        if match or stated != "X":
-            owners[name] = match[0] if match else stated
-    for first, second in combinations(owners, 2):
+    """Say why two recordings, given by name, seem to be of different people."""
+    named = [name for name in trials if owners[name] is not None]
+    for first, second in combinations(named, 2):
         if owners[first] != owners[second]:
             return f"{first} is of {owners[first]}, and {second} of {owners[second]}"
-    spectra = {}
-    for name, x in trials.items():
-        freqs, power = welch(x, sfreq, nperseg=min(x.shape[-1], round(sfreq / 2)))
-        band = np.median(power, axis=0)[:, (freqs >= 6) & (freqs <= 26)]
-        spectra[name] = 10 * np.log10(band + 1e-300)
+    spectra = {name: _decibels(x, sfreq) for name, x in trials.items()}
     for first, second in combinations(spectra, 2):
         if np.std(spectra[first] - spectra[second]) > _OTHER_HEAD_DECIBELS:
             return f"{first} and {second} have very different spectra"
     return None
+
+
+def _decibels(x: Array, sfreq: float) -> Array:
+    """Return each channel's spectrum from 6 to 26 Hz, in the median trial."""
+    length, powers = min(x.shape[-1], round(sfreq / 2)), []
+    for part in slices(len(x), x[0].size):
+        freqs, power = welch(x[part], sfreq, nperseg=length)
+        powers.append(power[..., (freqs >= 6) & (freqs <= 26)])
+    return 10 * np.log10(np.median(np.concatenate(powers), axis=0) + 1e-300)
 
 
 def _sessions(given: Any) -> Sessions:

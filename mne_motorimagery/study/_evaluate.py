@@ -1,35 +1,25 @@
 """A whole study in one call."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-import mne
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import delayed, effective_n_jobs
 
 from .._inputs.docs import fill_doc
 from .._inputs.labels import LabelsLike
 from .._inputs.params import check_number, check_option, warn
-from .._inputs.picks import shared_names
-from ..decoding._leaks import Cuts, refuse_shared_trials
-from ..dsp import repeats
+from .._inputs.work import results_in_order
 from ..io._request import Request
-from ._cleaning import EOG_METHODS, FEWEST_FOR_AVERAGE
+from ._cleaning import EOG_METHODS
 from ._cohort import Sessions, find_people
-from ._folds import Fold
-from ._methods import Bench, choose_methods
-from ._person import (
-    WHOLE_PEOPLE,
-    Person,
-    Plan,
-    recording_warnings,
-    score_person,
-    study_person,
-)
+from ._methods import choose_methods
+from ._person import Person, Plan, study_person
+from ._pooling import pool, put_by, score_held_out
 from ._result import Study
-from ._trials import Protocol, as_epochs
+from ._store import temporary_store
+from ._trials import Protocol
 
 
 @fill_doc
@@ -77,8 +67,8 @@ def evaluate(
         How many people to work on at once, through joblib, or for one person how many
         methods; -1 uses every core.
     hold_out : {"runs", "sessions", "people"}
-        What a fold leaves out. With one run, that is an unbroken block of it. Only
-        ``"people"`` keeps everyone's trials in memory at once.
+        What a fold leaves out. With one run, that is an unbroken block of it. With
+        ``"people"``, the trials wait in a temporary folder meanwhile.
     eog : {"auto", "adaptive", "published", "none"}
         How to remove eye artifacts where there are EOG channels. ``"auto"`` chooses as
         :class:`EOGGramSchmidt`'s method of that name does.
@@ -114,18 +104,14 @@ def evaluate(
         is_alone=len(cohort) == 1,
         n_jobs=n_jobs,
     )
-    results: dict[str, Any] = (
-        {name: study_person(name, own, plan) for name, own in cohort.items()}
-        if plan.is_alone
-        else _for_each(study_person, _anchored(cohort), plan)
-    )
-    results |= _with_other_classes(results)
-    if hold_out == "people":
-        read = {n: own for n, own in results.items() if isinstance(own, Person)}
-        if len(read) > 1:
-            results |= _hold_out_people(read, plan)
-        else:
-            results |= dict.fromkeys(read, "nobody else could be read to learn from.")
+    results: dict[str, Any]
+    if plan.is_alone:
+        results = {name: study_person(name, own, plan) for name, own in cohort.items()}
+    elif hold_out == "people":
+        results = _hold_out_people(_anchored(cohort), plan)
+    else:
+        results = dict(_for_each(study_person, _anchored(cohort), plan))
+        results |= _with_other_classes(results)
     people = {n: person for n, person in results.items() if isinstance(person, Person)}
     failures = {n: reason for n, reason in results.items() if n not in people}
     if not people:
@@ -165,9 +151,10 @@ def _with_other_classes(results: dict[str, Any]) -> dict[str, str]:
 
 def _for_each(
     function: Callable[..., Person], items: Mapping[str, Any], plan: Plan
-) -> dict[str, Person | str]:
+) -> Iterator[tuple[str, Person | str]]:
     jobs = (delayed(_guarded)(function, *item, plan) for item in items.items())
-    return dict(zip(items, Parallel(plan.n_jobs, batch_size=1)(jobs), strict=True))
+    results = results_in_order(jobs, effective_n_jobs(plan.n_jobs), holds_gil=True)
+    return zip(items, results, strict=True)
 
 
 def _guarded(function: Callable[..., Person], *arguments: Any) -> Person | str:
@@ -180,55 +167,17 @@ def _guarded(function: Callable[..., Person], *arguments: Any) -> Person | str:
         return str(error) if expected else f"{type(error).__name__}: {error}"
 
 
-def _hold_out_people(people: dict[str, Person], plan: Plan) -> dict[str, Person | str]:
-    """Pool the trials on what all caps share, and score each person from the others."""
-    benches: dict[str, Any] = {name: person.bench for name, person in people.items()}
-    first = next(iter(benches.values()))
-    shared = shared_names([bench.epochs for bench in benches.values()])
-    if not shared:
-        raise ValueError(
-            "Holding out people needs channels that all have. Check names."
-        )
-    rates = {name: bench.epochs.info["sfreq"] for name, bench in benches.items()}
-    sfreq = min(rates.values())
-    length = min(
-        round(len(b.epochs.times) * sfreq / rates[n]) for n, b in benches.items()
-    )
-
-    def alike(bench: Bench, x: np.ndarray) -> np.ndarray:
-        x = x[:, [bench.epochs.ch_names.index(name) for name in shared]]
-        if (own := bench.epochs.info["sfreq"]) != sfreq:
-            x = mne.filter.resample(x, sfreq, own, verbose="error")
-        if len(shared) >= FEWEST_FOR_AVERAGE:
-            x = x - x.mean(axis=1, keepdims=True)
-        return x[..., :length]
-
-    labels = np.concatenate([bench.labels for bench in benches.values()])
-    owners = np.repeat([*benches], [len(bench.labels) for bench in benches.values()])
-    broad = np.vstack(
-        [alike(b, b.epochs.get_data(copy=False)) for b in benches.values()]
-    )
-    narrow = np.concatenate([alike(bench, bench.narrow) for bench in benches.values()])
-    info = mne.pick_info(first.epochs.info, [*map(first.epochs.ch_names.index, shared)])
-    cuts = {}
-    for name in benches:
-        own = broad[owners == name]
-        cuts[name] = Cuts(repeats.probes(np.hstack(own)), length * np.arange(len(own)))
-    refuse_shared_trials(cuts, [], length, sfreq, moved=False)
-    epochs = as_epochs(broad, info, sfreq, labels, first.epochs.tmin)
-    pooled = Bench(epochs, narrow, labels, first.meanings, set(), realign=True)
-    jobs = {}
-    for name, person in people.items():
-        is_own = owners == name
-        fold = Fold(np.flatnonzero(~is_own), np.flatnonzero(is_own), name)
-        held_out = replace(person, bench=None, info=epochs.info, fold_kind=WHOLE_PEOPLE)
-        own_parts = {"known": person.known, "design": benches[name].design}
-        jobs[name] = held_out, replace(pooled, **own_parts), fold
-    return _for_each(_score_held_out, jobs, plan)
-
-
-def _score_held_out(name: str, job: tuple[Person, Bench, Fold], plan: Plan) -> Person:
-    person, bench, fold = job
-    with recording_warnings(person.account):
-        score_person(person, bench, [fold], plan)
-    return person
+def _hold_out_people(cohort: dict[str, Sessions], plan: Plan) -> dict[str, Any]:
+    """Read everyone, and then score each person from the others."""
+    results: dict[str, Any] = {}
+    with temporary_store() as store:
+        for name, person in _for_each(study_person, cohort, plan):
+            if isinstance(person, Person):
+                put_by(person, store)
+            results[name] = person
+        results |= _with_other_classes(results)
+        read = {n: own for n, own in results.items() if isinstance(own, Person)}
+        if len(read) < 2:
+            reason = "nobody else could be read to learn from."
+            return results | dict.fromkeys(read, reason)
+        return results | dict(_for_each(score_held_out, pool(read, plan, store), plan))

@@ -22,7 +22,7 @@ from .._inputs.nesting import class_scores
 from .._inputs.params import Bands, check_bands, warn
 from .._inputs.picks import resolve_picks
 from .._inputs.signals import Signals
-from ..decoding._leaks import shipped_people
+from ..decoding._leaks import file_name, shipped_people
 from ..dsp._common import Array, Band
 from ._design import IN_BLOCKS, Design, read_design
 from ._explanation import Explanation
@@ -105,7 +105,7 @@ def explain(
     eeg = resolve_picks(None, signals.names, info)
     signals.check_values(eeg)
     events = events_of_labels(parts, labels)
-    known = shipped_people(parts, x[:, eeg], mne.pick_info(info, eeg))
+    known = shipped_people(map(file_name, parts), x[:, eeg], mne.pick_info(info, eeg))
     model = for_arrays(model, info, meanings_of(events, HANDS), known)
     trials = _HeldOut(model, labels, *_folds(parts, labels, groups), x)
     with mne.use_log_level("error"):

@@ -9,7 +9,6 @@ from typing import Any
 
 import mne
 import numpy as np
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -17,25 +16,29 @@ from sklearn.preprocessing import StandardScaler
 from .._inputs.conditions import warn_of_lopsided_mix
 from .._inputs.labels import HANDS, REST, Meanings
 from .._inputs.nesting import class_scores, clone_for_arrays, steps_in
+from .._inputs.views import TrialViews, trials_for
 from ..channels._regions import region_of
 from ..decoding._cap import Cap, is_on_rim, leads_of, thinned
 from ..decoding._leaks import without_people
 from ..decoding._meanings import tell_meanings
 from ..decoding._motor_imagery import MotorImageryClassifier
 from ..decoding._pretrained import PretrainedClassifier
-from ..dsp._common import Array
+from ..dsp._common import BLOCK_SIZE, Array, slices
 from ..features._band_power import MorletBandPower
 from ..features._code_images import MultisetCodeImage
 from ..features._dfa import DFAExponent
 from ..features._skeleton import WaveletSkeleton
 from ..preprocessing._emd import EMDTrend
 from . import _names as names
+from ._baselines import BASELINES, Narrow, baseline
 from ._design import Design
 from ._folds import Fold
+from ._patterns import default_bands, log_band_powers
 
 MOTOR, EYES, MUSCLE = "motor rhythms", "eyes", "muscle"
 SLOW = names.SKELETON, names.TREND, names.CODES
 _PRETRAINED = names.UNLABELLED, names.PRETRAINED, names.ADAPTIVE
+_POWERS = "band powers of the patterns"
 _DENSE, _SPREAD_OUT = 32, 19
 _CHECK_BANDS = {
     MOTOR: {"mu": (8, 13), "beta": (13, 30)},
@@ -72,14 +75,17 @@ class Bench:
     ``realign``, a fold's test trials are of another person.
     """
 
-    epochs: mne.BaseEpochs
-    narrow: Array
+    trials: Array | TrialViews
+    info: mne.Info
+    narrow: Narrow
     labels: Array
     meanings: Meanings
     known: set[str]
+    design: Design
     realign: bool = False
-    design: Design = field(default_factory=Design)
-    _tables: dict[Any, Array] = field(default_factory=dict)
+    # Features that learn nothing. A copy of the bench, for another person, shares them.
+    _tables: dict[str, Array] = field(default_factory=dict)
+    _of_folds: dict[Any, Array] = field(default_factory=dict, init=False)
 
     def default_methods(self) -> dict[str, str]:
         """Return the built-in methods that suit the classes."""
@@ -89,7 +95,7 @@ class Bench:
 
     def checks(self) -> dict[str, Any]:
         """Return classifiers that each see only the motor rhythms, eyes or muscle."""
-        info = self.epochs.info
+        info = self.info
         sites = [lead[0] if lead else "" for lead in leads_of(info)]
         regions = np.array([region_of(site) for site in sites])
         rim = np.array([is_on_rim(site) for site in sites])
@@ -112,9 +118,13 @@ class Bench:
         """Learn from a fold's training trials; return its test trials x classes."""
         model, x = self._model(method, fold)
         if method == names.ADAPTIVE:
-            return self._in_time_order(model, x, fold)
+            return self._in_time_order(model, fold)
         is_unlabelled = method == names.UNLABELLED
-        model.fit(x[fold.train], None if is_unlabelled else self.labels[fold.train])
+
+        def cut(chosen: Array) -> Any:
+            return trials_for(model, x, chosen) if x is self.trials else x[chosen]
+
+        model.fit(cut(fold.train), None if is_unlabelled else self.labels[fold.train])
         realigns = self.realign and isinstance(model, PretrainedClassifier)
         if is_unlabelled or realigns:
             aligned_on = self.labels[fold.test if realigns else fold.train].tolist()
@@ -124,33 +134,41 @@ class Bench:
             warn_of_lopsided_mix(events, self.meanings.values(), are_trials=True)
         score = partial(class_scores, classes=np.unique(self.labels), normalise=False)
         if not realigns:
-            return score(model, x[fold.test])
+            return score(model, cut(fold.test))
         # No trial is scored with an alignment that has seen it.
-        a, b = (x[half] for half in np.array_split(fold.test, 2))
+        a, b = map(cut, np.array_split(fold.test, 2))
         return np.vstack([score(model.realign(b), a), score(model.realign(a), b)])
 
-    def _in_time_order(self, model: Any, x: Array, fold: Fold) -> Array:
+    def _in_time_order(self, model: Any, fold: Fold) -> Array:
         """Answer each trial, then learn from it; a held-out person gives no labels."""
         if not self.design.is_shuffled and not self.realign:
             raise ValueError("with cues in blocks, each label gives away the next.")
-        key = names.ADAPTIVE, fold.name if self.realign else ""
-        if key not in self._tables:
-            found = np.full((len(x), len(self.meanings)), 1 / len(self.meanings))
-            for k in fold.test if self.realign else range(len(x)):
+        key, n_trials = (names.ADAPTIVE, fold.name * self.realign), len(self.labels)
+        if key not in self._of_folds:
+            found = np.full((n_trials, len(self.meanings)), 1 / len(self.meanings))
+            for k in fold.test if self.realign else range(n_trials):
+                x = self.trials[k : k + 1]
                 if hasattr(model, "alignment_"):
-                    found[k] = model.predict_proba(x[[k]])[0]
-                model.partial_fit(x[[k]], None if self.realign else self.labels[[k]])
-            self._tables[key] = found
-        return self._tables[key][fold.test]
+                    found[k] = model.predict_proba(x)[0]
+                model.partial_fit(x, None if self.realign else self.labels[[k]])
+            self._of_folds[key] = found
+        return self._of_folds[key][fold.test]
 
     @cached_property
-    def spread_out(self) -> mne.BaseEpochs:
-        """The trials on fewer channels, if the cap is dense, for the slow features."""
-        leads = leads_of(self.epochs.info)
+    def spread_out(self) -> list[str]:
+        """The channels for the slow features: fewer than all, if the cap is dense."""
+        leads = leads_of(self.info)
         if len(leads) <= _DENSE or not all(leads):
-            return self.epochs
+            return self.info.ch_names
         kept = thinned(Cap(list(range(len(leads))), leads), _SPREAD_OUT).picks
-        return self.epochs.copy().pick(kept)
+        return [self.info.ch_names[k] for k in kept]
+
+    def band_powers(self) -> Array:
+        """Return trials x bands x channels, for the patterns."""
+        if _POWERS not in self._tables:
+            sfreq, bands = self.info["sfreq"], default_bands(self.info)
+            self._tables[_POWERS] = log_band_powers(self.trials, sfreq, bands)
+        return self._tables[_POWERS]
 
     @property
     def _suits_population(self) -> bool:
@@ -158,10 +176,11 @@ class Bench:
         is_known = all(self.meanings.values()) and {*meant} <= {*HANDS, REST}
         return is_known and len({*meant}) == len(meant)
 
-    def _model(self, method: Any, fold: Fold) -> tuple[Any, Array]:
+    def _model(self, method: Any, fold: Fold) -> tuple[Any, Any]:
         """Return an unfitted estimator, and what it takes of every trial."""
-        if method in (names.CSP, names.TANGENT):
-            return _baseline(method, len(self.meanings)), self.narrow
+        if method in BASELINES:
+            model = baseline(method, len(self.meanings), self.trials.shape[2])
+            return model, self.narrow.inputs[method]
         if method == names.CLASSIFIER:
             method = MotorImageryClassifier()
         elif method in _PRETRAINED:
@@ -175,28 +194,33 @@ class Bench:
         elif isinstance(method, str):
             linear = LogisticRegression(C=0.1, class_weight="balanced", max_iter=1000)
             return make_pipeline(StandardScaler(), linear), self._table(method, fold)
-        model = for_arrays(method, self.epochs.info, self.meanings, self.known)
-        return model, self.epochs.get_data(copy=False)
+        return for_arrays(method, self.info, self.meanings, self.known), self.trials
 
     def _table(self, method: str, fold: Fold) -> Array:
         """Return a feature set. One that learns nothing is computed only once."""
         if method == names.UNION:
             parts = names.POWER, names.DFA, names.CODES
             return np.hstack([self._table(part, fold) for part in parts])
-        key = (method, fold.train.tobytes()) if method == names.CODES else method
-        makers: dict[str, Callable[[Any], Array]] = {
-            names.POWER: MorletBandPower().fit_transform,
-            names.SKELETON: WaveletSkeleton().fit_transform,
-            names.DFA: DFAExponent().fit_transform,
-            names.TREND: _alpha_trend,
-            names.CODES: lambda epochs: (
-                MultisetCodeImage().fit(epochs[fold.train]).transform(epochs)
-            ),
+        given = {
+            "info": self.info,
+            "picks": self.spread_out if method in SLOW else None,
         }
-        if key not in self._tables:
-            epochs = self.spread_out if method in SLOW else self.epochs
-            self._tables[key] = np.asarray(makers[method](epochs))
-        return self._tables[key]
+        if method == names.CODES:
+            if (key := (method, fold.train.tobytes())) not in self._of_folds:
+                step = MultisetCodeImage(**given)
+                step.fit(trials_for(step, self.trials, fold.train))
+                counts = np.asarray(step.transform(self.trials), int)
+                self._of_folds[key] = counts.astype(np.min_scalar_type(counts.max()))
+            return self._of_folds[key]
+        makers: dict[str, Callable[[Any], Array]] = {
+            names.POWER: MorletBandPower(**given).fit_transform,
+            names.SKELETON: WaveletSkeleton(**given).fit_transform,
+            names.DFA: DFAExponent(**given).fit_transform,
+            names.TREND: partial(_alpha_trend, **given),
+        }
+        if method not in self._tables:
+            self._tables[method] = np.asarray(makers[method](self.trials))
+        return self._tables[method]
 
 
 def for_arrays(model: Any, info: mne.Info, meanings: Meanings, known: set[str]) -> Any:
@@ -208,25 +232,18 @@ def for_arrays(model: Any, info: mne.Info, meanings: Meanings, known: set[str]) 
     return model
 
 
-def _baseline(method: str, n_classes: int) -> Any:
-    from pyriemann.estimation import Covariances
-    from pyriemann.tangentspace import TangentSpace
-
-    if method == names.TANGENT:
-        linear = LogisticRegression(class_weight="balanced", max_iter=1000)
-        return make_pipeline(Covariances("oas"), TangentSpace(), linear)
-    even = np.full(n_classes, 1 / n_classes)
-    lda = LinearDiscriminantAnalysis(priors=even)
-    return make_pipeline(mne.decoding.CSP(6, reg=1e-6), lda)
-
-
-def _alpha_trend(epochs: mne.BaseEpochs) -> Array:
+def _alpha_trend(x: Array | TrialViews, info: mne.Info, picks: list[str]) -> Array:
     """Return the trend of log alpha power, averaged over each quarter of the trial."""
-    alpha = MorletBandPower(bands={"alpha": (8, 12)}, average=False, info=epochs.info)
-    courses = alpha.fit_transform(epochs.get_data(copy=False))
-    smooth = courses[..., :: max(1, int(epochs.info["sfreq"] / 32))]
-    with warnings.catch_warnings():
-        # With a single mode, the residue is that same trend.
-        warnings.filterwarnings("ignore", ".*fewer than 2 modes")
-        trend = EMDTrend(mode=2, output="trend").fit_transform(smooth)
-    return np.hstack([part.mean(-1) for part in np.array_split(trend, 4, axis=-1)])
+    bands, decim = {"alpha": (8, 12)}, max(1, int(info["sfreq"] / 32))
+    alpha, rows = (
+        MorletBandPower(bands=bands, average=False, info=info, picks=picks),
+        [],
+    )
+    for part in slices(len(x), len(picks) * x.shape[2], 2 * BLOCK_SIZE):
+        smooth = alpha.fit_transform(x[part])[..., ::decim]
+        with warnings.catch_warnings():
+            # With a single mode, the residue is that same trend.
+            warnings.filterwarnings("ignore", ".*fewer than 2 modes")
+            trend = EMDTrend(mode=2, output="trend").fit_transform(smooth)
+        rows.append(np.hstack([own.mean(-1) for own in np.array_split(trend, 4, -1)]))
+    return np.vstack(rows)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from .._inputs.signals import filtered_out
+from .._inputs.views import TrialViews
 from ..dsp._common import Array, Band, slices
 from ._folds import Fold
 
@@ -31,10 +32,13 @@ def band_mask(n_times: int, sfreq: float, band: Band) -> Array:
     return (freqs >= band[0]) & (freqs < band[1])
 
 
-def log_band_powers(x: Array, sfreq: float, bands: Mapping[str, Band]) -> Array:
+def log_band_powers(
+    x: Array | TrialViews, sfreq: float, bands: Mapping[str, Band]
+) -> Array:
     """Return trials x bands x channels."""
     masks = np.array([band_mask(x.shape[-1], sfreq, b) for b in bands.values()], float)
-    parts = [masks @ (fft.dct(x[p]) ** 2).mT for p in slices(len(x), x[0].size)]
+    batches = slices(len(x), x.shape[1] * x.shape[2])
+    parts = [masks @ (fft.dct(x[batch]) ** 2).mT for batch in batches]
     return np.log(np.concatenate(parts) + np.finfo(float).tiny)
 
 

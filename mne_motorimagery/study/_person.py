@@ -6,36 +6,35 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+from .._inputs.labels import Meanings
 from .._inputs.signals import SIMULATED
-from ..channels._regions import pick_region
-from ..decoding._leaks import shipped_people
+from .._inputs.views import TrialViews
+from ..decoding._leaks import file_name, shipped_people
 from ..dsp._common import Array
-from ..features._erds import compute_erds
 from ..io._quality import check_quality
 from ..io._request import Request
 from ..viz._mu_peak import MuPeak, measure_mu_peak
 from . import _names as names
-from ._cohort import Sessions, other_person
+from ._baselines import Narrow, summarise
+from ._cohort import Sessions, other_person, owner_of
+from ._design import Design
 from ._detections import score_detectors
+from ._epochs import at_hands
 from ._folds import Fold
 from ._methods import SLOW, Bench
-from ._patterns import correlate, default_bands, log_band_powers
+from ._patterns import correlate
 from ._runs import Account, naming_lost_cues, read_runs
 from ._scores import Score, score_folds
 from ._trials import Protocol, Trials, prepare
 
-# The wavelet smears the first moments after the cue back into the baseline.
-BASELINE = None, -0.2
 WHOLE_PEOPLE = "whole people"
-_POP_RATIO = 3.0
 logger = logging.getLogger("mne_motorimagery")
 
 
@@ -49,6 +48,20 @@ class Plan:
     detectors: bool
     is_alone: bool
     n_jobs: int | None
+
+    def summarise(self, narrow: Array | TrialViews) -> Narrow:
+        """Keep of trials from 8 to 32 Hz what the methods need."""
+        return summarise(narrow, self.methods and self.methods.values())
+
+
+class Waiting(NamedTuple):
+    """A person's trials, which wait to be pooled with the others'."""
+
+    broad: Sequence[Any]
+    narrow: Sequence[Any]
+    labels: Array
+    meanings: Meanings
+    design: Design
 
 
 @dataclass
@@ -76,8 +89,8 @@ class Person:
     around_cues: mne.BaseEpochs | None = None
     eog_example: tuple[Any, Any] | None = None
     mu_peak: MuPeak | None = None
-    # Only while people are held out from each other.
-    bench: Bench | None = None
+    # Only until people are held out from each other.
+    waiting: Waiting | None = None
 
 
 @contextmanager
@@ -96,42 +109,57 @@ def study_person(name: str, sessions: Sessions, plan: Plan) -> Person:
     if not plan.is_alone:
         logger.info(f"Working on {name}")
     with recording_warnings(account):
-        recordings, session_of = read_runs(sessions, plan.reading, account)
-        descriptions = {data.info["description"] for data in recordings.values()}
-        with naming_lost_cues(account):
-            trials = prepare(recordings, session_of, plan.protocol, account)
-        broad, info = trials.epochs.get_data(copy=False), trials.epochs.info
-        known = shipped_people(recordings.values(), broad, info)
-        by_run = {run: broad[trials.run_names == run] for run in trials.runs}
-        if reason := other_person(recordings, by_run, info["sfreq"]):
-            account.warnings.append(
-                f"These files are scored as one person's, but {reason}. If they are "
-                "different people, give each a folder or a name of their own."
-            )
-        quality = {run: check_quality(own.raw) for run, own in trials.runs.items()}
-        person = Person(
-            account,
-            [*trials.runs],
-            dict(sorted(Counter(trials.labels.tolist()).items())),
-            info,
-            trials.fold_kind,
-            pd.concat(quality, names=["file"]),
-            descriptions == {SIMULATED},
-            known,
-            (trials.epochs.tmin, trials.epochs.tmax),
-        )
-        bench = Bench(
-            trials.epochs, trials.narrow, trials.labels, trials.meanings, known
-        )
-        bench.design = trials.design
+        person, trials = _read_person(sessions, plan, account)
+        broad, folds = trials.epochs.get_data(copy=False), trials.folds
+        labels, meanings, design = trials.labels, trials.meanings, trials.design
         if plan.protocol.hold_out == "people":
-            person.bench = bench
-        else:
-            score_person(person, bench, trials.folds, plan)
-        if plan.detectors:
-            person.detections = score_detectors(trials, account)
-        _keep_for_figures(person, trials, plan.is_alone)
+            person.waiting = Waiting(broad, trials.narrow, labels, meanings, design)
+            return person
+        # Scoring needs the room that the recordings and the narrow trials take.
+        trials.runs.clear()
+        narrow = plan.summarise(TrialViews(trials.narrow))
+        del trials
+        bench = Bench(
+            broad, person.info, narrow, labels, meanings, person.known, design
+        )
+        score_person(person, bench, folds, plan)
     return person
+
+
+def _read_person(
+    sessions: Sessions, plan: Plan, account: Account
+) -> tuple[Person, Trials]:
+    """Cut the trials, and measure all that needs the recordings themselves."""
+    recordings, session_of = read_runs(sessions, plan.reading, account)
+    descriptions = {data.info["description"] for data in recordings.values()}
+    files = [*map(file_name, recordings.values())]
+    owners = {run: owner_of(run, data) for run, data in recordings.items()}
+    with naming_lost_cues(account):
+        trials = prepare(recordings, session_of, plan.protocol, account)
+    broad, info = trials.epochs.get_data(copy=False), trials.epochs.info
+    ends = np.flatnonzero(trials.run_names[1:] != trials.run_names[:-1]) + 1
+    by_run = dict(zip(trials.runs, np.split(broad, ends), strict=True))
+    if reason := other_person(owners, by_run, info["sfreq"]):
+        account.warnings.append(
+            f"These files are scored as one person's, but {reason}. If they are "
+            "different people, give each a folder or a name of their own."
+        )
+    quality = {run: check_quality(own.raw) for run, own in trials.runs.items()}
+    person = Person(
+        account,
+        [*trials.runs],
+        dict(sorted(Counter(trials.labels.tolist()).items())),
+        info,
+        trials.fold_kind,
+        pd.concat(quality, names=["file"]),
+        descriptions == {SIMULATED},
+        shipped_people(files, broad, info),
+        (trials.epochs.tmin, trials.epochs.tmax),
+    )
+    if plan.detectors:
+        person.detections = score_detectors(trials, account)
+    _keep_for_figures(person, trials, plan.is_alone)
+    return person, trials
 
 
 def score_person(
@@ -139,9 +167,8 @@ def score_person(
 ) -> None:
     """Score each method and check on the same folds; warn of any that cannot run."""
     methods, checks = plan.methods or bench.default_methods(), bench.checks()
-    account, power = person.account, np.einsum("nct,nct->n", bench.narrow, bench.narrow)
-    x, info = bench.epochs.get_data(copy=False), bench.epochs.info
-    powers, patterns = log_band_powers(x, info["sfreq"], default_bands(info)), {}
+    account, power = person.account, bench.narrow.power
+    powers, patterns = bench.band_powers(), {}
 
     def score(count: int, title: str, method: Any) -> Score | Exception:
         if plan.is_alone and count <= len(methods):
@@ -170,10 +197,10 @@ def score_person(
             notes.append(f"{title} was not scored: {result}")
     if not person.scores:
         raise ValueError(f"No method could be scored. {results[0]}") from results[0]
-    if {*SLOW} & {*person.scores} and bench.spread_out is not bench.epochs:
+    if {*SLOW} & {*person.scores} and bench.spread_out != bench.info.ch_names:
         account.steps.append(
             "The skeleton, the EMD trend and the code images used only "
-            f"{', '.join(bench.spread_out.ch_names)}, for speed."
+            f"{', '.join(bench.spread_out)}, for speed."
         )
     person.fold_names = [fold.name for fold in folds]
     person.patterns = patterns
@@ -205,35 +232,15 @@ def _note_pretrained(person: Person, methods: dict[str, Any], plan: Plan) -> Non
         )
 
 
-def hand_channels(info: mne.Info) -> list[str]:
-    """Return C3 and C4, or the two channels that come closest."""
-    hands = [name for name in ("C3", "C4") if name in info.ch_names]
-    return [*dict.fromkeys(hands + pick_region(info, "central") + info.ch_names)][:2]
-
-
 def _keep_for_figures(person: Person, trials: Trials, is_alone: bool) -> None:
     # The first recording that allows it is measured, as it was read.
     for run in trials.runs.values():
         with suppress(ValueError):
             person.mu_peak = person.mu_peak or measure_mu_peak(run.raw)
-    around = trials.around_cues
-    if around is not None:
-        # One electrode's pop would outweigh all other trials in a mean of power.
-        peaks = np.abs(np.diff(around.get_data(copy=False))).max(axis=-1)
-        excess = (peaks / np.maximum(np.median(peaks, axis=0), 1e-300)).max(axis=1)
-        if (spoilt := excess > max(_POP_RATIO, np.quantile(excess, 0.75))).any():
-            around = around[~spoilt]
-            person.account.steps.append(
-                f"Left {spoilt.sum()} trial(s) with sharp artifacts out of the ERD, "
-                "but not out of the scores."
-            )
-        decim = ceil(around.info["sfreq"] / 20)
-        for name, code in around.event_id.items():
-            if (own := around.events[:, 2] == code).any():
-                erds = compute_erds(around[own], baseline=BASELINE, decim=decim)
-                person.erds[name] = erds
+    around, epochs = trials.around_cues, trials.epochs
+    person.erds = around.erds if around else {}
     if is_alone:
-        hands = hand_channels(person.info)
-        person.central = trials.epochs.copy().pick(hands)
-        person.around_cues = None if around is None else around.pick(hands)
+        x = epochs.get_data(copy=False)
+        person.central = at_hands(x, epochs.info, trials.labels, epochs.tmin)
+        person.around_cues = around.at_hands if around else None
         person.eog_example = trials.eog_example

@@ -13,9 +13,10 @@ from ..viz._conditions import plot_code_images
 from ..viz._erds import plot_erds
 from . import _figures, _tables
 from . import _names as names
+from ._epochs import BASELINE, hand_channels
 from ._methods_text import blinks_left, methods_text
 from ._page import Page, bullets, html_table
-from ._person import BASELINE, Person, hand_channels
+from ._person import Person
 from ._scores import Score
 from ._verdict import across, best_of, verdict
 

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import mne
 from mne.io import BaseRaw
 
+from .._inputs.outputs import part_of
 from ..io._events import OUTSIDE
 from ..io._paths import is_folder, recordings_in, shown
 from ..io._recording import read, tidy
@@ -86,6 +87,8 @@ def read_runs(
 def _tidy_copy(name: str, data: Recording, request: Request) -> Recording:
     try:
         with mne.use_log_level("warning"):
+            if isinstance(data, mne.io.RawArray):
+                return tidy(part_of(data, range(len(data.ch_names))), request)
             return tidy(data.copy().load_data(), request)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from error

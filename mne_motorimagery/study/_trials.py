@@ -16,13 +16,14 @@ from .._inputs.spans import annotated_spans, continuous_spans, is_event
 from .._inputs.timeline import Cue, Timeline
 from ..decoding._leaks import Cuts, refuse_shared_trials
 from ..dsp import repeats
-from ..dsp._common import Array
+from ..dsp._common import Array, Span
 from ..io._events import FEWEST_TRIALS
 from ..io._joins import REJECTED
 from ..io._request import Recording
 from . import _cleaning
 from ._classes import choose_classes
 from ._design import IN_BLOCKS, Design, read_design
+from ._epochs import AroundCues, around_cues, as_epochs, plain_info
 from ._folds import Fold, distinct_trials, make_folds, time_order, trial_onsets
 from ._runs import Account
 
@@ -54,32 +55,33 @@ class Protocol:
 class Trials:
     """A person's cleaned trials; ``narrow`` is the same from 8 to 32 Hz.
 
-    ``around_cues`` are those that have a good baseline, from its start.
+    ``around_cues`` tells of those that have a good baseline.
     """
 
     runs: dict[str, Run]
     epochs: mne.BaseEpochs
-    narrow: Array
+    narrow: list[Array]
     labels: Array
     meanings: Meanings
     run_names: Array
     folds: list[Fold]
     fold_kind: str
     design: Design
-    around_cues: mne.BaseEpochs | None
+    around_cues: AroundCues | None
     eog_example: tuple[BaseRaw, BaseRaw] | None
 
 
 class _Cut(NamedTuple):
-    """One run's trials."""
+    """One run's cleaned signal, and its trials as views of that."""
 
-    broad: Array
-    narrow: Array
+    signal: Array
+    unbroken: list[Span]
+    trials: list[Array]
+    starts: Array
     labels: Array
     onsets: Array
-    around_cues: Array
+    around_cues: list[Array]
     around_labels: Array
-    probes: Cuts
 
 
 def prepare(
@@ -88,15 +90,16 @@ def prepare(
     protocol: Protocol,
     account: Account,
 ) -> Trials:
-    """Clean tidied recordings, which are taken over, and cut trials and folds."""
+    """Take tidied recordings out of their dict, clean them and cut the trials."""
     classes = choose_classes(recordings, protocol.events, account)
-    recordings = _with_something_to_score(recordings, classes.of_event, account)
-    sfreq = min(data.info["sfreq"] for data in recordings.values())
-    tmin, tmax = _within_epochs(recordings, protocol.tmin, protocol.tmax, account)
-    earliest = max(getattr(data, "tmin", -np.inf) for data in recordings.values())
+    usable = _with_something_to_score(recordings, classes.of_event, account)
+    recordings.clear()
+    sfreq = min(data.info["sfreq"] for data in usable.values())
+    tmin, tmax = _within_epochs(usable, protocol.tmin, protocol.tmax, account)
+    earliest = max(getattr(data, "tmin", -np.inf) for data in usable.values())
     runs = {
-        name: _as_run(name, data, classes, sfreq, tmax - tmin, account)
-        for name, data in recordings.items()
+        name: _as_run(name, usable.pop(name), classes, sfreq, tmax - tmin, account)
+        for name in [*usable]
     }
     channels = _cleaning.shared_channels({n: r.raw for n, r in runs.items()}, account)
     account.steps.append("High-passed the EEG and any EOG at 1 Hz.")
@@ -105,14 +108,14 @@ def prepare(
     wider = np.arange(first, max(0, offsets[-1]) + 1)
     parts, eog_example, eog = {}, None, protocol.eog
     for name, run in runs.items():
-        raw, before = _cleaning.clean(name, run.raw, channels, sfreq, eog, account)
-        if before is not None and eog_example is None:
-            end = min(10, raw.times[-1])
-            eog_example = before.crop(0, end), raw.copy().crop(0, end)
-        raw.pick(channels)
-        if len(channels) >= _cleaning.FEWEST_FOR_AVERAGE:
-            raw.apply_function(lambda x: x - x.mean(axis=0), channel_wise=False)
-        if len((part := _cut(raw, run, offsets, wider)).labels):
+        raw, example = _cleaning.clean(name, run.raw, channels, sfreq, eog, account)
+        eog_example, info = (
+            eog_example or example,
+            plain_info(raw.info, channels, sfreq),
+        )
+        part = _cut(raw, channels, run, offsets, wider)
+        del raw
+        if part.trials:
             parts[name] = part
         else:
             account.warnings.append(f"Skipped {name}: it holds no whole trial.")
@@ -147,45 +150,62 @@ def prepare(
     design = read_design(labels, run_names, folds or [whole])
     if not design.is_shuffled:
         account.warnings.append(IN_BLOCKS)
-    probes = {name: part.probes for name, part in parts.items()}
-    refuse_shared_trials(probes, folds, len(offsets), sfreq)
-    around_cues = None
+    refuse_shared_trials(
+        {n: Cuts(repeats.probes(own.signal), own.starts) for n, own in parts.items()},
+        folds,
+        len(offsets),
+        sfreq,
+    )
+    around = None
     if first <= -_SHORTEST_SECONDS * sfreq and len(own := joined("around_labels")):
-        around = joined("around_cues")
-        around_cues = as_epochs(around, raw.info, sfreq, own, first / sfreq)
+        longer = [trial for part in parts.values() for trial in part.around_cues]
+        around = around_cues(longer, info, own, first / sfreq, account)
+    views = [trial for part in parts.values() for trial in part.trials]
+    epochs = as_epochs(np.array(views), info, labels, offsets[0] / sfreq)
+    # The Epochs have their own copy, so the signal under the views can be narrowed.
+    for part in parts.values():
+        top = min(32, 0.45 * sfreq)
+        _cleaning.band_passed(part.signal, part.unbroken, sfreq, 8, top)
     return Trials(
         {name: runs[name] for name in parts},
-        as_epochs(joined("broad"), raw.info, sfreq, labels, offsets[0] / sfreq),
-        joined("narrow"),
+        epochs,
+        views,
         labels,
         classes.meanings,
         run_names,
         folds,
         kind,
         design,
-        around_cues,
+        around,
         eog_example,
     )
 
 
-def _cut(raw: BaseRaw, run: Run, offsets: Array, wider: Array) -> _Cut:
-    """Cut a run's whole trials from its cleaned signal."""
-    sfreq, data = raw.info["sfreq"], raw.get_data()
-    scale = sfreq / run.raw.info["sfreq"]
+def _cut(
+    raw: BaseRaw, channels: list[str], run: Run, offsets: Array, wider: Array
+) -> _Cut:
+    """Take the average reference of a cleaned run, and cut its whole trials."""
+    signal = raw.get_data([*map(raw.ch_names.index, channels)])
+    if len(channels) >= _cleaning.FEWEST_FOR_AVERAGE:
+        signal -= signal.mean(axis=0)
+    scale = raw.info["sfreq"] / run.raw.info["sfreq"]
     cues = np.round([cue.start * scale for cue in run.cues]).astype(int)
     labels = np.array([cue.label for cue in run.cues])
     kept = _whole(raw, cues + offsets[0], cues + offsets[-1] + 1)
     with_baseline = kept & _whole(raw, cues + wider[0], cues + wider[-1] + 1)
-    windows = cues[kept, np.newaxis] + offsets
-    passed = _cleaning.band_passed(raw, 8, min(32, 0.45 * sfreq))
+
+    def views(chosen: Array, times: Array) -> list[Array]:
+        return [signal[:, at + times[0] : at + times[-1] + 1] for at in cues[chosen]]
+
     return _Cut(
-        data[:, windows].swapaxes(0, 1),
-        passed[:, windows].swapaxes(0, 1),
+        signal,
+        _cleaning.unbroken(raw),
+        views(kept, offsets),
+        cues[kept] + offsets[0],
         labels[kept],
         run.onsets[kept],
-        data[:, cues[with_baseline, np.newaxis] + wider].swapaxes(0, 1),
+        views(with_baseline, wider),
         labels[with_baseline],
-        Cuts(repeats.probes(data), windows[:, 0]),
     )
 
 
@@ -320,17 +340,3 @@ def _count_trials(
             f"{n_mixed} trials overlap one of another class, so some events may not be "
             "tasks. Choose the classes with the events option."
         )
-
-
-def as_epochs(
-    data: Array, source: mne.Info, sfreq: float, labels: Array, tmin: float
-) -> mne.BaseEpochs:
-    """Wrap trials, keeping of their source only the channels' names and positions."""
-    info = mne.create_info(source.ch_names, sfreq, "eeg")
-    for channel, known in zip(info["chs"], source["chs"], strict=True):
-        channel["loc"] = known["loc"].copy()
-    classes, codes = np.unique(labels, return_inverse=True)
-    events = np.c_[np.arange(len(codes)) * data.shape[-1], 0 * codes, codes + 1]
-    ids = {name: k for k, name in enumerate(classes.tolist(), start=1)}
-    data = np.ascontiguousarray(data)
-    return mne.EpochsArray(data, info, events, tmin, ids, verbose=False)

@@ -1,5 +1,7 @@
+import errno
 import pickle
 import re
+import tempfile
 
 import mne
 import mne_bids
@@ -8,6 +10,7 @@ import pandas as pd
 import pytest
 from helpers import tone
 from joblib import parallel_config
+from joblib.parallel import ThreadingBackend
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from recordings import read_run
@@ -18,6 +21,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
 import mne_motorimagery as mi
+from mne_motorimagery.study import _store
 from mne_motorimagery.study._scores import roc_auc
 
 HANDS = ["left", "right"]
@@ -168,6 +172,53 @@ def test_one_recording_as_two_people_and_people_with_other_classes():
         raw.annotations.rename({"right": "feet"})
     with pytest.warns(RuntimeWarning, match="P1 was left out: their classes are"):
         assert [*mi.evaluate(people, methods=["power"]).failures] == ["P1"]
+
+
+def test_people_held_out_from_disk_score_as_in_a_script(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    people = {f"P{k}": simulate(k, effect=0.15) for k in range(3)}
+    methods = {
+        "ours": mi.MotorImageryClassifier(),
+        "other": make_pipeline(Covariances("oas"), TangentSpace(), LinearSVC()),
+    }
+    found = mi.evaluate(people, events=HANDS, methods=methods, hold_out="people")
+    assert not [*tmp_path.iterdir()]
+    parts = [
+        mne.Epochs(raw.filter(1, None), None, HANDS, 0.5, 3.5, None, picks="eeg")
+        for raw in people.values()
+    ]
+    X = np.vstack([part.get_data() for part in parts])
+    y = np.hstack([part.events[:, 2] for part in parts])
+    options = {"groups": np.repeat(range(3), 16), "cv": LeaveOneGroupOut()}
+    methods["ours"].set_params(sfreq=100)
+    for name, model in methods.items():
+        expected = cross_val_score(model, X, y, scoring="roc_auc", **options)
+        scores = found.scores.loc[found.scores["method"] == name, "roc_auc"]
+        np.testing.assert_allclose(scores, expected)
+
+
+def test_a_full_disk_is_named_and_leaves_nothing_behind(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(_store, "open", full, raising=False)
+    with pytest.raises(OSError, match=r"No space left on device.*TMPDIR"):
+        mi.evaluate(cohort(2), events=HANDS, methods=["power"], hold_out="people")
+    assert not [*tmp_path.iterdir()]
+
+
+def test_a_cluster_is_sent_the_trials_themselves(monkeypatch):
+    class Cluster(ThreadingBackend):
+        pass
+
+    options = {"events": HANDS, "methods": ["power", "csp"], "hold_out": "people"}
+    expected = mi.evaluate(cohort(2), **options).scores
+    monkeypatch.delattr(_store, "StoredTrial")
+    with parallel_config(backend=Cluster(), n_jobs=1):
+        pd.testing.assert_frame_equal(
+            mi.evaluate(cohort(2), **options).scores, expected
+        )
 
 
 def test_what_only_one_person_has_does_not_carry_across_people():

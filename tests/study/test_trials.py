@@ -4,11 +4,16 @@ import mne
 import numpy as np
 import pytest
 from helpers import assert_close, make_raw, noise, tone
+from pyriemann.estimation import Covariances
 from recordings import read_run
+from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
 from writers import write_gdf
 
 import mne_motorimagery as mi
+from mne_motorimagery._inputs.outputs import part_of
 from mne_motorimagery.io._request import Request
+from mne_motorimagery.study._baselines import BASELINES, baseline, summarise
 from mne_motorimagery.study._runs import Account, read_runs
 from mne_motorimagery.study._trials import Protocol, prepare
 
@@ -35,6 +40,42 @@ def test_the_trials_are_those_that_mne_cuts():
     assert (found.labels == "left").tolist() == (
         expected.events[:, 2] == expected.event_id["left"]
     ).tolist()
+
+
+@pytest.mark.parametrize("name", BASELINES)
+def test_the_baselines_need_no_more_than_covariances(name):
+    found, _ = trials_of(simulate(n_trials=24))
+    x, y = np.array(found.narrow), found.labels
+    # The classes are of unequal size, to which MNE's covariances are sensitive.
+    train = np.flatnonzero((y == "left") | (np.arange(24) < 12))
+    model = baseline(name, 2, x.shape[-1])
+    is_csp = name.startswith("CSP")
+    first = (
+        [mne.decoding.CSP(6, reg=1e-6)] if is_csp else [Covariances("oas"), model[0]]
+    )
+    usual = clone(make_pipeline(*first, model[-1])).fit(x[train], y[train])
+    short = summarise(x, [name]).inputs[name]
+    assert short.shape == (24, 19, 19)
+    scores = model.fit(short[train], y[train]).decision_function(short)
+    assert_close(scores, usual.decision_function(x))
+
+
+def test_the_narrow_trials_are_those_of_mnes_band_pass():
+    found, _ = trials_of(raw := simulate())
+    raw.filter(1, None).set_eeg_reference().filter(8, 32)
+    expected = mne.Epochs(raw, None, ["left", "right"], 0.5, 3.5, None, preload=True)
+    assert_close(np.array(found.narrow), expected, 1e-4)
+
+
+@pytest.mark.parametrize("date", [None, 1e9])
+def test_a_part_of_a_raw_is_what_mne_picks(date):
+    raw = simulate().set_meas_date(date).crop(1.5)
+    raw.annotations.append([3, 4], 1, "BAD_pop", [("O1",), ("C3", "O1")])
+    raw.annotations.append(1000, 1, "beyond the end")
+    found, expected = part_of(raw, [raw.ch_names.index("C3")]), raw.copy().pick("C3")
+    assert_close(found, expected, 0)
+    assert found.first_samp == expected.first_samp
+    assert found.annotations == expected.annotations
 
 
 def test_blocks_are_unbroken_and_share_no_samples():

@@ -1,5 +1,8 @@
 """Every figure takes what its method takes, and claims no more than the data hold."""
 
+import gc
+import weakref
+
 import mne
 import numpy as np
 import pytest
@@ -81,6 +84,21 @@ def test_the_emd_trend_is_the_steps(epochs):
     np.testing.assert_allclose(signal.get_xdata(), epochs.times)
     expected = 1e6 * step.fit_transform(epochs).get_data("C3")[3, 0]
     np.testing.assert_allclose(trend.get_ydata(), expected)
+
+
+def test_the_search_for_a_pipeline_keeps_no_data_alive():
+    def caller():
+        x = np.random.default_rng(0).normal(size=(2, 1, 100))
+        mi.EMDTrend(mode=1).fit_transform(x)
+        return weakref.ref(x)
+
+    # The first call may compile, which leaves cycles of its own.
+    caller()
+    gc.disable()
+    try:
+        assert caller()() is None
+    finally:
+        gc.enable()
 
 
 def test_a_pipeline_that_lacks_a_step_names_it(epochs):
