@@ -22,8 +22,9 @@ def fluctuations(pieces: list[Array], scales: Array, order: int) -> Array:
 def exponent(fluctuation: Array, scales: Array) -> Array:
     """Return the slope of log F on log n; 0 where there is no fluctuation."""
     centred = np.log(scales) - np.log(scales).mean()
-    alive = (fluctuation > 0).all(axis=-1, keepdims=True)
-    return np.log(np.where(alive, fluctuation, 1)) @ centred / (centred @ centred)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slopes = np.log(fluctuation) @ centred / (centred @ centred)
+    return np.where(np.isfinite(slopes), slopes, 0)
 
 
 @lru_cache(maxsize=256)

@@ -124,7 +124,8 @@ def _cosine_gains(n_times: int, sfreq: float, bands: tuple[Band, ...]) -> Array:
 
 def _summed_power(x: Array, sfreq: float, bands: list[Band]) -> Array:
     gains = _cosine_gains(x.shape[-1], sfreq, tuple(bands))
-    return np.square(fft.dct(x, norm="ortho")[..., : len(gains)]) @ gains
+    # Normalising the sums is less work than normalising every coefficient.
+    return np.square(fft.dct(x)[..., : len(gains)]) @ gains / (2 * x.shape[-1])
 
 
 def _pieces(
