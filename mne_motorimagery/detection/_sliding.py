@@ -197,6 +197,8 @@ class SlidingWindowDecoder(ClassDecoder):
         for index, signals in enumerate(recordings):
             windows += _windows(signals, table[table[:, 0] == index, 1], self.n_window_)
         alive = [not flat_rows(window).all() for window in windows]
+        if not any(alive):
+            raise ValueError("Every window is flat. Pick channels with a signal.")
         return [*compress(windows, alive)], table[alive, 2]
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -179,6 +179,13 @@ def test_windows_as_views_teach_what_an_array_of_them_does(raw):
     assert_close(own, plain)
 
 
+@pytest.mark.filterwarnings("ignore:Flat")
+def test_a_flat_recording_teaches_nothing(raw):
+    flat = raw.copy().pick(["C3", "C4"]).apply_function(np.zeros_like)
+    with pytest.raises(ValueError, match="Every window is flat"):
+        mi.SlidingWindowDecoder(step=1).fit(flat)
+
+
 def test_labels_decide_what_is_rest():
     raw = scripted((5, 5, 1), (15, 5, 2))
     decoder = mi.SlidingWindowDecoder(LastSample(), lag=0)
