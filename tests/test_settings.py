@@ -4,6 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
+import time
+import warnings
 from pathlib import Path
 
 import joblib
@@ -70,3 +72,12 @@ def test_joblibs_settings_do_not_change_the_result(config, step, n_trials, monke
     with joblib.parallel_config(**config):
         # Another process may align its arrays otherwise, which moves the last bit.
         assert_close(step.set_params(n_jobs=2).fit_transform(x), alone, 1e-12)
+
+
+def test_work_that_is_given_up_ends_without_a_warning():
+    jobs = (joblib.delayed(time.sleep)(0.02) for _ in range(50))
+    results = work.results_in_order(jobs, 2, holds_gil=False)
+    next(results)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        results.close()
+    assert not caught

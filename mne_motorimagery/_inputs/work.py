@@ -1,6 +1,7 @@
 """Running blocks of work, in parallel and with progress when that is worth it."""
 
 import logging
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from itertools import islice, product
@@ -126,4 +127,12 @@ def results_in_order(
             while batch := list(islice(jobs, 4 * n_jobs)):
                 yield from pool(batch)
     else:
-        yield from pool(jobs)
+        results = pool(jobs)
+        try:
+            # Unlike "yield from", a loop leaves the closing to us.
+            for result in results:  # noqa: UP028
+                yield result
+        finally:
+            # After an error or Ctrl+C, joblib would advise on its cancelled tasks.
+            with warnings.catch_warnings(action="ignore"):
+                results.close()
