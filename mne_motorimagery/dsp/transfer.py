@@ -151,7 +151,7 @@ def _kernel_factor(
     of them than trials, nor than features, so many trials cost only in proportion.
     """
     x = (features * np.sqrt(shares).astype(features.dtype)).reshape(len(features), -1)
-    x -= np.average(x, 0, importance).astype(x.dtype)
+    x -= (importance / importance.sum()).astype(x.dtype) @ x
     root = np.sqrt(importance)[:, np.newaxis]
     x *= root.astype(x.dtype)
     if len(x) > x.shape[1]:
