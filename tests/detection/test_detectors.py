@@ -181,7 +181,7 @@ def test_windows_as_views_teach_what_an_array_of_them_does(raw):
 
 @pytest.mark.filterwarnings("ignore:Flat")
 def test_a_flat_recording_teaches_nothing(raw):
-    flat = raw.copy().pick(["C3", "C4"]).apply_function(np.zeros_like)
+    flat = raw.copy().pick(["C3", "C4"]).apply_function(lambda row: 0 * row)
     with pytest.raises(ValueError, match="Every window is flat"):
         mi.SlidingWindowDecoder(step=1).fit(flat)
 
