@@ -76,10 +76,10 @@ class Signals:
             raise ValueError("Complex data not supported. Pass the real signal.")
         return data.astype(float, copy=False)
 
-    def batches(self, span: Span, budget: int) -> Iterator[tuple[slice, Array]]:
-        """Read the picks in batches of whole trials, of about ``budget`` values."""
+    def batches(self, span: Span) -> Iterator[tuple[slice, Array]]:
+        """Read the picks in batches of whole trials that fit in the cache."""
         size = len(self.picks) * (span[1] - span[0])
-        for trials in slices(self.n_trials, size, budget):
+        for trials in slices(self.n_trials, size):
             yield trials, self.read(self.picks, trials, span)
 
     def channel_groups(self, budget: int, n_trials: int = 1) -> list[slice]:

@@ -16,7 +16,7 @@ from .._inputs.params import Bands, check_bands, check_number, check_option
 from .._inputs.picks import Picks
 from .._inputs.signals import Signals
 from ..dsp import covariance, dfa, morlet
-from ..dsp._common import BLOCK_SIZE, Array, Band, Span, slices
+from ..dsp._common import Array, Band, Span, slices
 from ._base import TrialClassifier
 from ._regression import fit_regression
 
@@ -113,7 +113,7 @@ class MotorImageryClassifier(TrialClassifier):
             check_option("features", family, _FAMILIES)
         self.classes_, codes = encode_labels(y, signals.n_trials, self)
         span = self._longest_span(signals)
-        self.basis_ = _spanned_space(x for _, x in signals.batches(span, BLOCK_SIZE))
+        self.basis_ = _spanned_space(x for _, x in signals.batches(span))
         self._choose_bands(signals, span)
         self.scales_ = _dfa_scales(span[1] - span[0], self.sfreq_)
         design = self._learn_design(signals, span)
@@ -127,7 +127,7 @@ class MotorImageryClassifier(TrialClassifier):
         real, complex_ = ("f4", "c8") if large else ("f8", "c16")
         # For each band, the roots of each batch. They make way for the band's tangents.
         roots: list[list[Array]] = [[] for _ in self.bands_]
-        for _, x in signals.batches(span, BLOCK_SIZE):
+        for _, x in signals.batches(span):
             for kept, own in zip(roots, self._roots(self._projected(x)), strict=True):
                 kept.append(own.astype(complex_, copy=False))
         self.whiteners_ = [*map(_whitener, roots)]
@@ -137,7 +137,7 @@ class MotorImageryClassifier(TrialClassifier):
             design.insert(0, np.concatenate([*map(tangents, roots.pop())]))
         others = [
             self._powers_and_slopes(self._projected(x))
-            for _, x in signals.batches(span, BLOCK_SIZE)
+            for _, x in signals.batches(span)
         ]
         design += [np.concatenate(own, dtype=real) for own in zip(*others, strict=True)]
         self.centres_, self.spreads_ = [], []
@@ -152,7 +152,7 @@ class MotorImageryClassifier(TrialClassifier):
 
     def _logits(self, signals: Signals) -> Array:
         logits = np.zeros((signals.n_trials, len(self.classes_)))
-        for trials, x in signals.batches(self._longest_span(signals), BLOCK_SIZE):
+        for trials, x in signals.batches(self._longest_span(signals)):
             own, design = self._projected(x), []
             if "covariance" in self.families_:
                 design = [self._tangents(r, k) for k, r in enumerate(self._roots(own))]

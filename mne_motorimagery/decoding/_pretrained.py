@@ -17,7 +17,7 @@ from .._inputs.params import check_number, warn
 from .._inputs.picks import Picks
 from .._inputs.signals import Data, Signals
 from ..dsp import alignment, transfer
-from ..dsp._common import BLOCK_SIZE, Array
+from ..dsp._common import Array
 from . import _cap
 from ._meanings import PopulationClassifier
 from ._memory import MOST_TRIALS, Memory
@@ -297,7 +297,7 @@ class PretrainedClassifier(PopulationClassifier):
             starts = [longest[0]]
         matrices = []
         for start in starts:
-            for _, x in signals.batches((start, start + length), BLOCK_SIZE):
+            for _, x in signals.batches((start, start + length)):
                 if _cap.is_rereferenced(self.leads_):
                     x = x - x.mean(axis=1, keepdims=True)
                 matrices.append(alignment.trial_covariances(x, self.sfreq_))

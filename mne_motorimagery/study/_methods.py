@@ -143,7 +143,8 @@ class Bench:
         """Answer each trial, then learn from it; a held-out person gives no labels."""
         if not self.design.is_shuffled and not self.realign:
             raise ValueError("with cues in blocks, each label gives away the next.")
-        key, n_trials = (names.ADAPTIVE, fold.name * self.realign), len(self.labels)
+        # One pass serves all of a person's folds, and each person has a bench.
+        key, n_trials = names.ADAPTIVE, len(self.labels)
         if key not in self._of_folds:
             found = np.full((n_trials, len(self.meanings)), 1 / len(self.meanings))
             for k in fold.test if self.realign else range(n_trials):
@@ -235,10 +236,8 @@ def for_arrays(model: Any, info: mne.Info, meanings: Meanings, known: set[str]) 
 def _alpha_trend(x: Array | TrialViews, info: mne.Info, picks: list[str]) -> Array:
     """Return the trend of log alpha power, averaged over each quarter of the trial."""
     bands, decim = {"alpha": (8, 12)}, max(1, int(info["sfreq"] / 32))
-    alpha, rows = (
-        MorletBandPower(bands=bands, average=False, info=info, picks=picks),
-        [],
-    )
+    alpha = MorletBandPower(bands=bands, average=False, info=info, picks=picks)
+    rows = []
     for part in slices(len(x), len(picks) * x.shape[2], 2 * BLOCK_SIZE):
         smooth = alpha.fit_transform(x[part])[..., ::decim]
         with warnings.catch_warnings():

@@ -109,10 +109,7 @@ def prepare(
     parts, eog_example, eog = {}, None, protocol.eog
     for name, run in runs.items():
         raw, example = _cleaning.clean(name, run.raw, channels, sfreq, eog, account)
-        eog_example, info = (
-            eog_example or example,
-            plain_info(raw.info, channels, sfreq),
-        )
+        eog_example = eog_example or example
         part = _cut(raw, channels, run, offsets, wider)
         del raw
         if part.trials:
@@ -156,7 +153,7 @@ def prepare(
         len(offsets),
         sfreq,
     )
-    around = None
+    info, around = plain_info([*runs.values()][-1].raw.info, channels, sfreq), None
     if first <= -_SHORTEST_SECONDS * sfreq and len(own := joined("around_labels")):
         longer = [trial for part in parts.values() for trial in part.around_cues]
         around = around_cues(longer, info, own, first / sfreq, account)
