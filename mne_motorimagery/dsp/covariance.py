@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ._common import Array, Band
+from .cosines import low_cosines
 
 _LOADING = 1e-3
 
@@ -22,7 +23,9 @@ def mirrored_spectrum(x: Array, sfreq: float, top: float) -> tuple[Array, Array]
     """
     freqs = np.arange(x.shape[-1]) * sfreq / (2 * x.shape[-1])
     freqs = freqs[freqs <= top]
-    return fft.dct(x - x[..., :1], norm="ortho")[..., : len(freqs)].copy(), freqs
+    spectrum = low_cosines(x - x[..., :1], len(freqs)) / np.sqrt(2 * x.shape[-1])
+    spectrum[..., 0] /= np.sqrt(2)
+    return spectrum, freqs
 
 
 def band_gain(freqs: Array, band: Band) -> Array:

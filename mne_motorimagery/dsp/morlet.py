@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft
 
 from ._common import Array, Band, flat_rows, slices, use_numba
+from .cosines import low_cosines
 
 BANDS = {"delta": (1.0, 5.0), "alpha": (8.0, 12.0), "beta": (14.0, 30.0)}
 
@@ -54,12 +55,12 @@ def mixed_band_power(
 
     The cosine transform is linear, so one serves them all.
     """
-    cosines = fft.dct(x - x[..., :1], norm="ortho", overwrite_x=True)
-    out = []
-    for matrix, band in mixtures:
-        gains = _cosine_gains(x.shape[-1], sfreq, (band,))[:, 0]
+    n_times, out = x.shape[-1], []
+    every = [_cosine_gains(n_times, sfreq, (band,))[:, 0] for _, band in mixtures]
+    cosines = low_cosines(x - x[..., :1], max(map(len, every)))
+    for (matrix, _), gains in zip(mixtures, every, strict=True):
         out.append(np.square(matrix @ cosines[..., : len(gains)]) @ gains)
-    return np.array(out) / x.shape[-1]
+    return np.array(out) / (2 * n_times**2)
 
 
 def band_course(
@@ -70,7 +71,8 @@ def band_course(
     out = np.empty((len(x), ceil(x.shape[-1] / decim)))
     # The widest wavelet's bandwidth bounds how fast |W|^2 changes; |W| has corners.
     smooth_rate = (4 / exponent) * _REACH * band[1] / pi
-    for rows, times, kept, spectrum, n_fft in _pieces(x, sfreq, band[0], decim):
+    for rows, times in _pieces(x.shape, sfreq, band[0], decim):
+        spectrum, n_fft, kept = _spectrum(x[rows], times, sfreq, band[0], decim)
         n_wanted = n_fft // decim
         n_points = min(n_wanted, fft.next_fast_len(ceil(smooth_rate * n_fft / sfreq)))
         course = np.zeros((len(spectrum), n_points))
@@ -88,12 +90,16 @@ def power_tiles(
     x: Array, sfreq: float, freqs: Array, decim: int = 1
 ) -> Iterator[tuple[slice, slice, Array]]:
     """Yield (rows, times, |W|^2 as freqs x rows x times) in tiles of bounded size."""
-    for rows, times, kept, spectrum, n_fft in _pieces(
-        x, sfreq, freqs.min(), decim, depth=ceil(len(freqs) / 8)
+    # Faster wavelets are shorter, so each octave is mirrored only as far as it needs.
+    octaves = np.maximum(freqs.min(), 2 ** np.floor(np.log2(freqs) - 0.5))
+    for rows, times in _pieces(
+        x.shape, sfreq, freqs.min(), decim, ceil(len(freqs) / 8)
     ):
-        tile = np.empty((len(freqs), len(spectrum), times.stop - times.start))
-        for plane, freq in zip(tile, freqs, strict=True):
-            _write_power(plane, spectrum, n_fft, sfreq, freq, decim, kept)
+        tile = np.empty((len(freqs), rows.stop - rows.start, times.stop - times.start))
+        for lowest in np.unique(octaves):
+            spectrum, n_fft, kept = _spectrum(x[rows], times, sfreq, lowest, decim)
+            for k in np.flatnonzero(octaves == lowest):
+                _write_power(tile[k], spectrum, n_fft, sfreq, freqs[k], decim, kept)
         yield rows, times, tile
 
 
@@ -177,25 +183,32 @@ def _cosine_gains(n_times: int, sfreq: float, bands: tuple[Band, ...]) -> Array:
 def _summed_power(x: Array, sfreq: float, bands: list[Band]) -> Array:
     gains = _cosine_gains(x.shape[-1], sfreq, tuple(bands))
     # Normalising the sums is less work than normalising every coefficient.
-    return np.square(fft.dct(x)[..., : len(gains)]) @ gains / (2 * x.shape[-1])
+    return np.square(low_cosines(x, len(gains))) @ gains / (2 * x.shape[-1])
 
 
 def _pieces(
-    x: Array, sfreq: float, lowest: float, decim: int, depth: int = 1
-) -> Iterator[tuple[slice, slice, slice, Array, int]]:
-    """Yield (rows, output times, their place in the piece, spectrum, FFT length)."""
-    n_times = x.shape[-1]
-    n_out = ceil(n_times / decim)
+    shape: tuple[int, ...], sfreq: float, lowest: float, decim: int, depth: int = 1
+) -> Iterator[tuple[slice, slice]]:
+    """Yield the rows and output times to work on at once, ``depth`` values for each."""
+    n_rows, n_out = shape[0], ceil(shape[1] / decim)
     margin = ceil(_margin(sfreq, lowest) / decim)
     for times in slices(n_out, 1, max(_PIECE // max(decim, depth), 4 * margin)):
         length = times.stop - times.start
-        n_fft = decim * fft.next_fast_len(length + 2 * margin, real=True)
-        index = (np.arange(n_fft) + (times.start - margin) * decim) % (2 * n_times)
-        index = np.minimum(index, 2 * n_times - 1 - index)
-        for rows in slices(len(x), max(n_fft, length * depth)):
-            piece = x[rows][:, index]
-            spectrum = fft.rfft(piece - piece[:, :1], norm="forward")
-            yield rows, times, slice(margin, margin + length), spectrum, n_fft
+        for rows in slices(n_rows, max(length * depth, (length + 2 * margin) * decim)):
+            yield rows, times
+
+
+def _spectrum(
+    x: Array, times: slice, sfreq: float, lowest: float, decim: int
+) -> tuple[Array, int, slice]:
+    """Return the spectrum around some output times, its FFT length and their place."""
+    n_times, length = x.shape[-1], times.stop - times.start
+    margin = ceil(_margin(sfreq, lowest) / decim)
+    n_fft = decim * fft.next_fast_len(length + 2 * margin, real=True)
+    index = (np.arange(n_fft) + (times.start - margin) * decim) % (2 * n_times)
+    piece = x.take(np.minimum(index, 2 * n_times - 1 - index), axis=1)
+    spectrum = fft.rfft(piece - piece[:, :1], norm="forward")
+    return spectrum, n_fft, slice(margin, margin + length)
 
 
 @lru_cache(maxsize=256)

@@ -4,10 +4,11 @@ import mne
 import numpy as np
 import pytest
 from helpers import assert_close, coloured, make_raw, noise, tone
-from scipy import integrate, signal
+from scipy import fft, integrate, signal
 from sklearn.base import clone
 
 import mne_motorimagery as mi
+from mne_motorimagery.dsp.cosines import low_cosines
 
 BANDS = {"delta": (1, 5), "alpha": (8, 12), "beta": (14, 30)}
 MEASURES = pytest.mark.parametrize(
@@ -53,6 +54,13 @@ def test_a_sine_has_its_closed_form_at_any_rate(measure, exponent, sfreq):
     edge = round(step.edge_duration_["alpha"] * sfreq)
     np.testing.assert_allclose(course[edge:-edge], expected, rtol=0.005)
     assert abs(course[0] / expected - 1) > 0.05
+
+
+@pytest.mark.parametrize("n_times", [1, 2, 3, 74, 481, 750, 751, 1502, 3001])
+def test_the_low_cosines_are_scipys_at_any_length(n_times):
+    x = noise(3, 4, n_times)[:, 1:]
+    for count in {1, min(2, n_times), 1 + n_times // 20, 1 + n_times // 3, n_times}:
+        assert_close(low_cosines(x, count), fft.dct(x)[..., :count], 1e-13)
 
 
 def test_the_shape_is_mnes_with_two_pi_cycles():
