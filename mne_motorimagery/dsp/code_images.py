@@ -2,7 +2,8 @@
 
 from functools import lru_cache
 from itertools import combinations, permutations
-from math import factorial
+from math import ceil, factorial, log
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,8 +11,9 @@ from scipy import signal
 
 from ._common import Array, Band, slices, use_numba
 
-# A band-pass of this order has as many sections, which the kernel spells out.
 _FILTER_ORDER = 4
+# Rows that the kernel filters side by side.
+_LANES = 64
 
 
 def code_names(n_bands: int) -> list[str]:
@@ -26,12 +28,10 @@ def band_energies(
     """Return the energy of each band in each interval, as bands x rows x intervals."""
     n_rows, n_times = x.shape
     out = np.empty((len(bands), n_rows, (n_times - interval) // step + 1))
-    padding = min(3 * (2 * _FILTER_ORDER + 1), n_times - 1)
+    squares = _compiled_squares if use_numba() else _interval_squares
     for energy, band in zip(out, bands, strict=True):
         for rows in slices(n_rows, n_times):
-            energy[rows] = _interval_squares(
-                x[rows], band, sfreq, padding, interval, step
-            )
+            energy[rows] = squares(x[rows], _design(band, sfreq), interval, step)
     out /= sfreq
     return out
 
@@ -47,30 +47,58 @@ def count_codes(energies: Array, background: Array, threshold: Array) -> Array:
     return np.bincount(codes.ravel(), minlength=n_rows * n_codes).reshape(n_rows, -1)
 
 
-def _interval_squares(
-    x: Array, band: Band, sfreq: float, padding: int, interval: int, step: int
-) -> Array:
-    """Filter each row forward and back, and sum the squares in each interval."""
-    if use_numba():
-        from .code_images_kernel import interval_squares
+class _Filter(NamedTuple):
+    """The sections, their steady states, and the samples in which an echo dies out."""
 
-        x = np.require(x, float, ["C", "W"])
-        return interval_squares(x, *_as_tuples(band, sfreq), padding, interval, step)
-    passed = signal.sosfiltfilt(_design(band, sfreq), x - x[:, :1], padlen=padding)
+    sos: Array
+    steady: Array
+    memory: int
+
+
+@lru_cache(maxsize=64)
+def _design(band: Band, sfreq: float) -> _Filter:
+    zpk = signal.butter(_FILTER_ORDER, band, "bandpass", fs=sfreq, output="zpk")
+    sos, slowest = signal.zpk2sos(*zpk), np.abs(zpk[1]).max()
+    memory = ceil(log(np.finfo(float).eps) / log(slowest))
+    return _Filter(sos, signal.sosfilt_zi(sos), memory)
+
+
+def _padding(n_times: int) -> int:
+    return min(3 * (2 * _FILTER_ORDER + 1), n_times - 1)
+
+
+def _interval_squares(x: Array, band: _Filter, interval: int, step: int) -> Array:
+    """Filter each row forward and back, and sum the squares in each interval."""
+    passed = signal.sosfiltfilt(band.sos, x - x[:, :1], padlen=_padding(x.shape[1]))
     windows = sliding_window_view(passed, interval, axis=-1)[:, ::step]
     return np.einsum("rjt,rjt->rj", windows, windows)
 
 
-@lru_cache(maxsize=64)
-def _as_tuples(band: Band, sfreq: float) -> list[tuple[tuple[float, ...], ...]]:
-    """Return the filter's sections and their steady states, for the kernel."""
-    sos = _design(band, sfreq)
-    return [tuple(map(tuple, x.tolist())) for x in (sos, signal.sosfilt_zi(sos))]
+def _compiled_squares(x: Array, band: _Filter, interval: int, step: int) -> Array:
+    """Do the same by the kernel, which needs many rows, so a long one is cut up.
+
+    The pieces overlap by margins in which the filter forgets the cut.
+    """
+    margin = ceil((band.memory + interval) / step)
+    hop, length = 4 * margin * step, 6 * margin * step
+    if x.shape[1] < 2 * hop + length:
+        return _side_by_side(x, band, interval, step)
+    pieces = sliding_window_view(x, length, axis=1)[:, ::hop]
+    sums = _side_by_side(pieces.reshape(-1, length), band, interval, step)
+    sums = sums.reshape(*pieces.shape[:2], -1)
+    first, middles = sums[:, 0, :margin], sums[..., margin : 5 * margin]
+    rest = _side_by_side(x[:, pieces.shape[1] * hop :], band, interval, step)
+    return np.hstack([first, middles.reshape(len(x), -1), rest[:, margin:]])
 
 
-@lru_cache(maxsize=64)
-def _design(band: Band, sfreq: float) -> Array:
-    return signal.butter(_FILTER_ORDER, band, "bandpass", fs=sfreq, output="sos")
+def _side_by_side(x: Array, band: _Filter, interval: int, step: int) -> Array:
+    from .code_images_kernel import interval_squares
+
+    settings = band.sos, band.steady, _padding(x.shape[1]), interval, step
+    columns = (
+        np.array(x[rows].T, float, order="C") for rows in slices(len(x), 1, _LANES)
+    )
+    return np.hstack([interval_squares(part, *settings) for part in columns]).T
 
 
 def _encode(change: Array) -> Array:

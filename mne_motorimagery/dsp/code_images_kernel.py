@@ -1,62 +1,60 @@
-"""The compiled form of the band energies. Imported only when numba is in use."""
+"""The compiled form of the band energies. Imported only when numba is in use.
+
+A filter waits for its own last sample, so the rows are filtered side by side. They are
+the last axis here, and every inner loop handles several of them at once.
+"""
 
 import numpy as np
 
 from ._common import Array, kernel
 
-# Tuples, unlike arrays, stay in the processor's registers.
-Rows = tuple[tuple[float, ...], ...]
-
 
 @kernel()
 def interval_squares(
-    x: Array, sos: Rows, steady: Rows, padding: int, interval: int, step: int
+    x: Array, sos: Array, steady: Array, padding: int, interval: int, step: int
 ) -> Array:
-    """Filter each row as ``sosfiltfilt`` does, and sum the squares in each interval.
+    """Filter times x rows as ``sosfiltfilt`` does; sum the squares in each interval.
 
-    ``sos`` has four sections, and ``steady`` is their ``sosfilt_zi``.
+    ``steady`` is the ``sosfilt_zi`` of the sections.
     """
-    n_rows, n_times = x.shape
-    out = np.empty((n_rows, (n_times - interval) // step + 1))
-    padded = np.empty(n_times + 2 * padding)
+    n_times, n_rows = x.shape
+    padded = np.empty((n_times + 2 * padding, n_rows))
     inner, last = padded[padding:], n_times - 1
-    for row in range(n_rows):
-        for i in range(n_times):
-            inner[i] = x[row, i] - x[row, 0]
-        for i in range(1, padding + 1):
-            padded[padding - i] = -inner[i]
-            inner[last + i] = 2 * inner[last] - inner[last - i]
-        for first, direction in (0, 1), (len(padded) - 1, -1):
-            _filter(padded, sos, steady, first, direction)
-        for k in range(out.shape[1]):
-            total = 0.0
-            for value in inner[k * step : k * step + interval]:
-                total += value * value
-            out[row, k] = total
+    for i in range(n_times):
+        for row in range(n_rows):
+            inner[i, row] = x[i, row] - x[0, row]
+    for i in range(1, padding + 1):
+        for row in range(n_rows):
+            padded[padding - i, row] = -inner[i, row]
+            inner[last + i, row] = 2 * inner[last, row] - inner[last - i, row]
+    for first, direction in (0, 1), (len(padded) - 1, -1):
+        _filter(padded, sos, steady, first, direction)
+    out = np.zeros(((n_times - interval) // step + 1, n_rows))
+    for k in range(len(out)):
+        for i in range(k * step, k * step + interval):
+            for row in range(n_rows):
+                out[k, row] += inner[i, row] * inner[i, row]
     return out
 
 
-@kernel()
-def _filter(x: Array, sos: Rows, steady: Rows, first: int, direction: int) -> None:
-    """Filter in place, as if the signal had always had its value at ``first``."""
-    level = x[first]
-    a = steady[0][0] * level, steady[0][1] * level
-    b = steady[1][0] * level, steady[1][1] * level
-    c = steady[2][0] * level, steady[2][1] * level
-    d = steady[3][0] * level, steady[3][1] * level
-    for i in range(len(x)):
-        at = first + direction * i
-        value, a = _section(x[at], sos[0], a)
-        value, b = _section(value, sos[1], b)
-        value, c = _section(value, sos[2], c)
-        x[at], d = _section(value, sos[3], d)
-
-
 @kernel(fastmath={"contract"})
-def _section(
-    value: float, coefficients: tuple[float, ...], state: tuple[float, float]
-) -> tuple[float, tuple[float, float]]:
-    """Return a section's output and next state, in SciPy's transposed form."""
-    b0, b1, b2, _, a1, a2 = coefficients
-    out = b0 * value + state[0]
-    return out, (b1 * value + state[1] - a1 * out, b2 * value - a2 * out)
+def _filter(x: Array, sos: Array, steady: Array, first: int, direction: int) -> None:
+    """Filter in place, as if the signal had always had its value at ``first``."""
+    n_rows = x.shape[1]
+    states = np.empty((len(sos), 2, n_rows))
+    for k in range(len(sos)):
+        for row in range(n_rows):
+            states[k, 0, row] = steady[k, 0] * x[first, row]
+            states[k, 1, row] = steady[k, 1] * x[first, row]
+    for i in range(len(x)):
+        values = x[first + direction * i]
+        for k in range(len(sos)):
+            b0, b1, b2, a1, a2 = sos[k, 0], sos[k, 1], sos[k, 2], sos[k, 4], sos[k, 5]
+            z1, z2 = states[k, 0], states[k, 1]
+            # SciPy's transposed direct form.
+            for row in range(n_rows):
+                value = values[row]
+                out = b0 * value + z1[row]
+                z1[row] = b1 * value + z2[row] - a1 * out
+                z2[row] = b2 * value - a2 * out
+                values[row] = out

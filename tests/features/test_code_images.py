@@ -96,3 +96,16 @@ def test_the_kernel_gives_scipys_energies(n_times, monkeypatch):
         energies.append(band_energies(x, 250, [(1, 4), (30, 112)], 12, 5))
     np.testing.assert_allclose(*energies, rtol=1e-8)
     assert not energies[0][:, 1].any()
+
+
+@pytest.mark.parametrize(("interval", "step"), [(12, 12), (12, 5), (7, 40), (900, 3)])
+@pytest.mark.parametrize("n_times", [9001, 40_000])
+def test_a_long_row_in_pieces_gives_scipys_energies(n_times, interval, step, engine):
+    x, bands = coloured(1, 2, n_times) + 1e3, [(8, 13), (30, 90)]
+    found = 200 * band_energies(x, 200, bands, interval, step)
+    for energy, band in zip(found, bands, strict=True):
+        sos = signal.butter(4, band, "band", fs=200, output="sos")
+        squares = signal.sosfiltfilt(sos, x - 1e3) ** 2
+        starts = range(0, n_times - interval + 1, step)
+        expected = [squares[:, at : at + interval].sum(axis=1) for at in starts]
+        np.testing.assert_allclose(energy.T, expected, rtol=1e-8)
