@@ -1,6 +1,6 @@
 """One view, trials x channels x times, of every kind of input."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import starmap
 from typing import Any, TypeAlias
 
@@ -10,7 +10,7 @@ from mne import BaseEpochs
 from mne.io import BaseRaw
 from sklearn.utils import check_array
 
-from ..dsp._common import BLOCK_SIZE, Array, Band, Span, flat_rows, slices
+from ..dsp._common import BLOCK_SIZE, Array, Band, Span, block_size, flat_rows, slices
 from .params import check_number, warn
 from .spans import continuous_spans
 
@@ -84,6 +84,23 @@ class Signals:
         for trials in slices(self.n_trials, size):
             yield trials, self.read(self.picks, trials, span)
 
+    def map_trials(
+        self, function: Callable[[Array], Array], span: Span, name: Hashable
+    ) -> Array:
+        """Apply to the picks a function that treats each trial by itself.
+
+        `TrialViews` that keep notes remember the results, which must not be changed.
+        ``name`` tells the function and its settings apart from any other.
+        """
+        notes = getattr(self.array, "notes", ()) if self.raw is None else ()
+        key = name, span, *self.picks
+        if notes and all(key in note for note in notes):
+            return np.array([note[key] for note in notes])
+        results = np.concatenate([function(x) for _, x in self.batches(span)])
+        for note, result in zip(notes, results, strict=False):
+            note[key] = result
+        return results
+
     def channel_groups(self, budget: int, n_trials: int = 1) -> list[slice]:
         """Cut the picks into groups of about ``budget`` values over ``n_trials``."""
         size = n_trials * self.n_times
@@ -120,12 +137,14 @@ class Signals:
 
         ``share`` is `work.share_tasks` with its n_jobs, if threads may do the work.
         """
-        batches = slices(self.n_trials, len(channels) * self.n_times, _CHECKED)
+        trial_size = len(channels) * self.n_times
+        budget = block_size(self.n_trials * trial_size, _CHECKED)
+        batches = slices(self.n_trials, trial_size, budget)
         blocks = [
             (trials, (start + part.start, start + part.stop), part.start == 0)
             for start, stop in self.spans
             for trials in batches
-            for part in slices(stop - start, len(channels), _CHECKED)
+            for part in slices(stop - start, len(channels), budget)
         ]
 
         def check(x: Array, trials: slice, start: int) -> tuple[Array, Array]:
@@ -318,11 +337,14 @@ class TrialViews:
 
     That spares the copy of overlapping windows, or of a fold's trials. A trial may be
     anything that has a shape and is indexed like an array. Only our own estimators
-    read it; ``views[:]`` is the array that a user's estimator gets.
+    read it; ``views[:]`` is the array that a user's estimator gets. ``notes`` may
+    have a dict for each trial, so that `Signals.map_trials` serves every fold at once.
     """
 
-    def __init__(self, trials: Sequence[Any]) -> None:
-        self.trials = trials
+    def __init__(
+        self, trials: Sequence[Any], notes: Sequence[dict[Hashable, Array]] = ()
+    ) -> None:
+        self.trials, self.notes = trials, notes
         self.shape = len(trials), *trials[0].shape
 
     def __len__(self) -> int:
@@ -330,9 +352,10 @@ class TrialViews:
 
     @classmethod
     def of(cls, x: "Array | TrialViews", chosen: Iterable[int]) -> "TrialViews":
-        """Choose some trials, without a copy."""
-        every = x.trials if isinstance(x, TrialViews) else x
-        return cls([every[k] for k in chosen])
+        """Choose some trials with their notes, without a copy."""
+        every, notes = (x.trials, x.notes) if isinstance(x, TrialViews) else (x, ())
+        places = [*chosen]
+        return cls([every[k] for k in places], notes and [notes[k] for k in places])
 
     def __getitem__(self, index: slice | tuple[Any, ...]) -> Array:
         trials, *within = index if isinstance(index, tuple) else (index,)

@@ -15,7 +15,7 @@ import mne
 from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
-from ..dsp._common import BLOCK_SIZE, Array, Span, slices
+from ..dsp._common import BLOCK_SIZE, Array, Span, block_size, slices
 from .params import check_count
 from .signals import Signals
 
@@ -72,7 +72,9 @@ def map_rows(
     trial. Unless ``stacked``, it gets trials x channels x times, which spares a copy.
     Yields (trials, positions among the picks, the function's result).
     """
-    batches = slices(signals.n_trials, len(signals.picks) * signals.n_times, budget)
+    trial_size = len(signals.picks) * signals.n_times
+    budget = block_size(signals.n_trials * trial_size, budget)
+    batches = slices(signals.n_trials, trial_size, budget)
     blocks = list(product(batches, signals.channel_groups(budget)))
 
     tasks = ((signals.read(signals.picks[c], trials),) for trials, c in blocks)

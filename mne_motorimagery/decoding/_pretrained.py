@@ -523,13 +523,17 @@ class PretrainedClassifier(TrialClassifier):
             starts = [k for a, b in spans for k in range(a, b - length + 1, length)]
         else:
             starts = [longest[0]]
-        matrices = []
-        for start in starts:
-            for _, x in signals.batches((start, start + length)):
-                if _cap.is_rereferenced(self.leads_):
-                    x = x - x.mean(axis=1, keepdims=True)
-                matrices.append(alignment.trial_covariances(x, self.sfreq_))
-        return np.concatenate(matrices)
+        is_rereferenced = _cap.is_rereferenced(self.leads_)
+
+        def covariances(x: Array) -> Array:
+            if is_rereferenced:
+                x = x - x.mean(axis=1, keepdims=True)
+            return alignment.trial_covariances(x, self.sfreq_)
+
+        name = "covariances", self.sfreq_, is_rereferenced
+        return np.concatenate(
+            [signals.map_trials(covariances, (k, k + length), name) for k in starts]
+        )
 
     def _align(self, matrices: Array, weights: Array | None = None) -> Array:
         """Learn the reference alignment, and return these trials' features."""

@@ -24,6 +24,14 @@ def slices(n_items: int, item_size: int, budget: int = BLOCK_SIZE) -> list[slice
     return [slice(at, min(at + step, n_items)) for at in range(0, n_items, step)]
 
 
+def block_size(n_values: int, least: int) -> int:
+    """Return the values in a block of shared work: more of a large input.
+
+    Handing a block to a thread takes a fixed time, which would outweigh a quick task.
+    """
+    return int(min(max(least, n_values // 48), 4 * least))
+
+
 def flat_rows(x: Array) -> Array:
     """Tell which rows of an array, of two or more axes, hold one value throughout."""
     # One sample clears nearly every row without a pass over it.

@@ -1,6 +1,6 @@
 """DFA exponents."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import mne
@@ -77,7 +77,7 @@ class DFAExponent(Transformer):
         ndarray of shape (n_trials, n_channels, n_scales)
             F at each of ``scales_``, in the unit of the data.
         """
-        return self._fluctuations(self._open(X))
+        return self._map(self._fluctuations, self._open(X), len(self.scales_))
 
     def _check_params(self) -> None:
         order = check_count("order", self.order, 1, 3)
@@ -99,14 +99,21 @@ class DFAExponent(Transformer):
         longest = int(self.scales_[-1])
         return signals.long_spans(longest, "the longest scale", "lower scale_range")
 
-    def _fluctuations(self, signals: Signals) -> Array:
-        measure = partial(dfa.fluctuations, scales=self.scales_, order=self.order)
-        results = map_rows(measure, signals, self._long_spans(signals), self)
-        shape = signals.n_trials, len(signals.picks), len(self.scales_)
-        return fill_rows(np.empty(shape), results)
-
     def _transform(self, signals: Signals) -> Array:
-        return dfa.exponent(self._fluctuations(signals), self.scales_)
+        return self._map(self._exponents, signals)
+
+    def _map(
+        self, measure: Callable[[list[Array]], Array], signals: Signals, *shape: int
+    ) -> Array:
+        results = map_rows(measure, signals, self._long_spans(signals), self)
+        out = np.empty((signals.n_trials, len(signals.picks), *shape))
+        return fill_rows(out, results)
+
+    def _fluctuations(self, pieces: list[Array]) -> Array:
+        return dfa.fluctuations(pieces, self.scales_, self.order)
+
+    def _exponents(self, pieces: list[Array]) -> Array:
+        return dfa.exponent(self._fluctuations(pieces), self.scales_)
 
     def _depends_on_unit(self) -> bool:
         return False

@@ -1,7 +1,6 @@
 """The methods that a study scores, and the checks for eyes and muscle."""
 
 import re
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -24,7 +23,7 @@ from ..channels._sites import region_of
 from ..decoding._motor_imagery import MotorImageryClassifier
 from ..decoding._population import as_population, classes_of
 from ..decoding._pretrained import PretrainedClassifier
-from ..dsp._common import BLOCK_SIZE, Array, slices
+from ..dsp._common import Array, slices
 from ..evaluation._explain import default_bands, log_band_powers
 from ..evaluation._folds import Fold
 from ..evaluation._leaks import for_arrays, without_people
@@ -33,7 +32,7 @@ from ..features._band_power import MorletBandPower
 from ..features._code_images import MultisetCodeImage
 from ..features._dfa import DFAExponent
 from ..features._skeleton import WaveletSkeleton
-from ..preprocessing._emd import EMDTrend
+from ._alpha_trend import AlphaTrend
 from ._fbcsp import FilterBankCSP, band_covariances
 
 POWER, SKELETON, TREND = "band power", "skeleton", "EMD trend"
@@ -188,6 +187,10 @@ class Evaluator:
     _tables: dict[str, Array] = field(default_factory=dict)
     _of_folds: dict[Any, Any] = field(default_factory=dict, init=False)
 
+    def __post_init__(self) -> None:
+        every = TrialViews.of(self.trials, range(len(self.trials))).trials
+        self._views = TrialViews(every, [{} for _ in every])
+
     def default_methods(self) -> dict[str, str]:
         """Return the built-in methods that suit the classes, except FBCSP."""
         unasked = [FBCSP]
@@ -226,7 +229,7 @@ class Evaluator:
         is_unlabelled, is_built_in = method == UNLABELLED, isinstance(method, str)
 
         def cut(chosen: Array) -> Any:
-            if x is not self.trials:
+            if x is not self._views:
                 return x[chosen]
             views = TrialViews.of(x, chosen)
             return views if is_built_in else views[:]
@@ -262,8 +265,8 @@ class Evaluator:
         # One pass serves all the folds that it covers.
         if (key := (ADAPTIVE, seen[0])) not in self._of_folds:
             answers = np.full((n_trials, len(self.classes)), 1 / len(self.classes))
-            for k in seen:
-                x = self.trials[k : k + 1]
+            for k in seen.tolist():
+                x = TrialViews.of(self._views, [k])
                 if hasattr(model, "alignment_"):
                     answers[k] = model.predict_proba(x)[0]
                 model.partial_fit(x, None if self.realign else self.labels[[k]])
@@ -335,7 +338,7 @@ class Evaluator:
             linear = LogisticRegression(C=0.1, class_weight="balanced", max_iter=1000)
             return make_pipeline(StandardScaler(), linear), self._table(method, fold)
         model = for_arrays(method, self.info, self.tmin, self.classes, self.known)
-        return model, self.trials
+        return model, self._views
 
     def _table(self, method: str, fold: Fold) -> Array:
         """Return a feature set. One that learns nothing is computed only once."""
@@ -357,7 +360,7 @@ class Evaluator:
             POWER: MorletBandPower(**given).fit_transform,
             SKELETON: WaveletSkeleton(**given).fit_transform,
             DFA: DFAExponent(**given).fit_transform,
-            TREND: partial(alpha_trend, **given),
+            TREND: AlphaTrend(**given).fit_transform,
             FBCSP: partial(band_covariances, sfreq=self.info["sfreq"]),
         }
         if method not in self._tables:
@@ -372,18 +375,3 @@ def _count_codes(step: MultisetCodeImage, x: Array | TrialViews, train: Array) -
     counts = np.empty((len(x), np.shape(learnt)[1]), int)
     counts[train], counts[others] = learnt, step.transform(TrialViews.of(x, others))
     return counts
-
-
-def alpha_trend(x: Array | TrialViews, info: mne.Info, picks: list[str]) -> Array:
-    """Return the trend of log alpha power, averaged over each quarter of the trial."""
-    bands, decim = {"alpha": (8, 12)}, max(1, int(info["sfreq"] / 32))
-    alpha = MorletBandPower(bands=bands, average=False, info=info, picks=picks)
-    rows = []
-    for part in slices(len(x), len(picks) * x.shape[2], 2 * BLOCK_SIZE):
-        smooth = alpha.fit_transform(x[part])[..., ::decim]
-        with warnings.catch_warnings():
-            # With a single mode, the residue is that same trend.
-            warnings.filterwarnings("ignore", ".*fewer than 2 modes")
-            trend = EMDTrend(mode=2, output="trend").fit_transform(smooth)
-        rows.append(np.hstack([q.mean(-1) for q in np.array_split(trend, 4, -1)]))
-    return np.vstack(rows)

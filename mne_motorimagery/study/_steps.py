@@ -14,43 +14,20 @@ from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from .._inputs.estimator import Transformer, arguments
+from .._inputs.estimator import Transformer
 from .._inputs.nesting import clone_for_arrays, gives_table, steps_in
 from .._inputs.params import check_option
-from .._inputs.picks import Picks
-from .._inputs.signals import Signals
-from ..dsp._common import Array
 from ..features._band_power import MorletBandPower
 from ..features._code_images import MultisetCodeImage
 from ..features._dfa import DFAExponent
 from ..features._erds import ERDS
 from ..features._skeleton import WaveletSkeleton
 from ..preprocessing._emd import EMDTrend
-from ._methods import alpha_trend
+from ._alpha_trend import AlphaTrend
 
 # What a step gets: the trials, those with their baselines, or whole recordings of rest.
 TRIALS, WITH_BASELINE, WHOLE_REST = "trials", "with baseline", "whole rest"
 NO_CHANNEL = "all"
-
-
-@arguments
-class AlphaTrend(Transformer):
-    """The EMD trend of log alpha power in each quarter of a trial, as in `evaluate`."""
-
-    sfreq: float | None = None
-    info: mne.Info | None = None
-    picks: Picks = None
-
-    def _fit(self, signals: Signals, y: Any) -> None:
-        pass
-
-    def _transform(self, signals: Signals) -> Array:
-        info = mne.create_info(self.ch_names_, self.sfreq_, "eeg")
-        table = alpha_trend(signals.read(signals.picks), info, self.ch_names_)
-        return table.reshape(len(table), 4, -1).mT.reshape(len(table), -1)
-
-    def _suffixes(self) -> list[str]:
-        return [f"alpha_trend_{quarter}" for quarter in range(1, 5)]
 
 
 BUILT_IN: dict[str, Callable[[], Any]] = {

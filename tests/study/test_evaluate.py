@@ -3,6 +3,7 @@ import pickle
 import re
 import tempfile
 from functools import partial
+from unittest.mock import Mock
 
 import mne
 import mne_bids
@@ -17,11 +18,17 @@ from pyriemann.tangentspace import TangentSpace
 from recordings import read_run
 from scipy import stats
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.model_selection import (
+    KFold,
+    LeaveOneGroupOut,
+    cross_val_predict,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
 import mne_motorimagery as mi
+from mne_motorimagery.dsp import alignment
 from mne_motorimagery.evaluation._scores import roc_auc
 from mne_motorimagery.study import _pooling
 
@@ -72,6 +79,30 @@ def test_own_estimators_score_as_in_a_script_and_a_failing_one_is_reported():
         mine, X, y, groups=np.arange(48) // 16, cv=LeaveOneGroupOut(), scoring="roc_auc"
     )
     np.testing.assert_allclose(found.scores["roc_auc"], expected)
+
+
+def test_folds_share_the_covariances_and_answer_as_in_a_script(monkeypatch):
+    counted = Mock(wraps=alignment.trial_covariances)
+    monkeypatch.setattr(alignment, "trial_covariances", counted)
+    runs = [simulate(k, 8) for k in range(3)]
+    methods = {
+        "all": "pretrained",
+        "adapting": "adaptive",
+        "two": mi.PretrainedClassifier(picks=["C3", "C4"]),
+    }
+    found = mi.evaluate(runs, events=HANDS, methods=methods).predictions
+    sizes = [call.args[0].shape[:2] for call in counted.call_args_list]
+    assert sum(n_trials for n_trials, n_channels in sizes if n_channels > 2) == 24
+    parts = [mne.Epochs(r.filter(1, None), None, HANDS, 0.5, 3.5, None) for r in runs]
+    X = np.vstack([part.get_data() for part in parts])
+    y = np.hstack([part.events[:, 2] for part in parts]) - 1 > 0
+    for name, picks in ("all", None), ("two", ["C3", "C4"]):
+        model = mi.PretrainedClassifier(info=runs[0].info, picks=picks)
+        expected = cross_val_predict(
+            model, X, 1 * y, cv=KFold(3), method="predict_proba"
+        )
+        answers = found.loc[found["method"] == name, ["p_left", "p_right"]]
+        np.testing.assert_allclose(answers, expected, atol=1e-4)
 
 
 def test_the_summary_and_the_paired_statistics(study):
