@@ -25,8 +25,9 @@ from ..dsp import eog
 from ..dsp._common import Array
 from ._eog_blinks import (
     BlinkLeft,
+    Blinks,
     learn_blinks,
-    measure_blink,
+    locate_blinks,
     source_channels,
     unfiltered,
 )
@@ -46,6 +47,8 @@ from ._eog_regression import (
 )
 
 Inst = TypeVar("Inst", mne.io.BaseRaw, mne.BaseEpochs)
+# The cleaned data, and what is left of a blink if that was measured.
+Cleaning = tuple[Any, BlinkLeft | None]
 
 # Shares of a blink: about the EEG that averaging leaves, and plainly visible.
 _LITTLE, _MUCH = 0.15, 0.3
@@ -156,12 +159,10 @@ class EOGGramSchmidt(Transformer):
                 "Cleaning in place needs the data in memory. Call load_data() first, "
                 "or read with preload=True."
             )
-        fitted = hasattr(self, "references_")
-        step = self if fitted else clone(self)
-        clean = step.transform(inst) if fitted else step.fit_transform(inst)
-        if isinstance(inst, mne.BaseEpochs):
-            before = Signals(inst)
-            step._report_blink(before, step._blink_left(before, clean))
+        if hasattr(self, "references_"):
+            clean, _ = self._clean(self._open(inst), None, reports=True)
+        else:
+            clean, _ = clone(self)._fit_and_report(inst)
         if copy:
             return clean
         if isinstance(inst, mne.BaseEpochs):
@@ -288,25 +289,27 @@ class EOGGramSchmidt(Transformer):
     def _fit(self, signals: Signals, y: Any) -> None:
         cells = self._learn(signals)
         if cells is not None and self.method == "auto":
-            blink = self._blink_left(signals, self._cleaned(signals, cells))
-            if blink and blink.share > _LITTLE:
-                self._prefer_blink_filter(signals, cells, blink.share)
+            self._choose_method(signals, cells)
+
+    def _transform(self, signals: Signals) -> Signal:
+        # Trials pass through pipelines many times, and only `apply` checks those.
+        return self._clean(signals, None, reports=signals.raw is not None)[0]
 
     def _fit_transform(self, signals: Signals, y: Any) -> Signal:
+        return self._fit_and_clean(signals, reports=signals.raw is not None)[0]
+
+    def _fit_and_report(self, inst: Inst) -> Cleaning:
+        return self._fit_and_clean(self._open_first(inst), reports=True)
+
+    def _fit_and_clean(self, signals: Signals, reports: bool) -> Cleaning:
         # Computing the cells' products is the costliest pass, so it is made once.
         cells = self._learn(signals)
         if cells is None or self.method != "auto":
-            return self._transform(signals, cells)
-        # The cleaning by which the EOG is judged is the result too, if it is good.
-        cleaned = self._cleaned(signals, cells)
-        blink = self._blink_left(signals, cleaned)
-        if blink and blink.share > _LITTLE:
-            del cleaned
-            self._prefer_blink_filter(signals, cells, blink.share)
-            return self._transform(signals, cells)
-        if signals.raw is not None:
+            return self._clean(signals, cells, reports)
+        cleaned, blink = self._choose_method(signals, cells)
+        if reports:
             self._report_blink(signals, blink)
-        return cleaned
+        return cleaned, blink
 
     def _learn(self, signals: Signals) -> Cells | None:
         """Fit, and return the adaptive form's cells for cleaning the same data."""
@@ -333,18 +336,37 @@ class EOGGramSchmidt(Transformer):
         learnt = learn_blinks(signals, self.references_[0])
         self.blink_filter_, self.coef_, self.n_blinks_ = learnt
 
-    def _prefer_blink_filter(self, signals: Signals, cells: Cells, left: float) -> None:
-        """Take the blink filter if it leaves under half of what the EOG has left."""
+    def _choose_method(self, signals: Signals, cells: Cells) -> Cleaning:
+        """Take the blink filter if it leaves under half of what the EOG leaves."""
+        blinks = locate_blinks(signals, self.ch_names_)
+        cleaned, by_eog = self._measured(signals, cells, blinks)
+        if not by_eog or by_eog.share <= _LITTLE:
+            return cleaned, by_eog
+        # The filter mostly wins from here on, and one copy of the data is enough.
+        del cleaned
         rival = shallow_copy(self)
         with warnings.catch_warnings(action="ignore"):
             rival._learn_blinks(signals)
-        blink = rival._blink_left(signals, rival._cleaned(signals, cells))
-        if not blink or blink.share < left / 2:
+        cleaned, by_filter = rival._measured(signals, cells, blinks)
+        if by_filter and by_filter.share < by_eog.share / 2:
             self.__dict__ = rival.__dict__
+            return cleaned, by_filter
+        del cleaned
+        return self._cleaned(signals, cells), by_eog
 
-    def _blink_left(self, before: Signals, cleaned: Signal) -> BlinkLeft | None:
-        after = Signals(cleaned, before.sfreq, before.info)
-        return measure_blink(before, after, self.ch_names_)
+    def _clean(self, signals: Signals, cells: Cells | None, reports: bool) -> Cleaning:
+        blinks = locate_blinks(signals, self.ch_names_) if reports else None
+        cleaned, blink = self._measured(signals, cells, blinks)
+        self._report_blink(signals, blink)
+        return cleaned, blink
+
+    def _measured(
+        self, signals: Signals, cells: Cells | None, blinks: Blinks | None
+    ) -> Cleaning:
+        cleaned = self._cleaned(signals, cells)
+        if blinks is None:
+            return cleaned, None
+        return cleaned, blinks.left_in(Signals(cleaned, signals.sfreq, signals.info))
 
     def _report_blink(self, before: Signals, blink: BlinkLeft | None) -> None:
         """Log how much of a blink is left, and warn with a remedy if that is much."""
@@ -363,13 +385,6 @@ class EOGGramSchmidt(Transformer):
         if has_filter or self.method == "auto":
             return "High-pass first, record at Fp1 and Fp2, or use MNE's ICA."
         return "Use method='auto', or eog='auto' in a study."
-
-    def _transform(self, signals: Signals, cells: Cells | None = None) -> Signal:
-        cleaned = self._cleaned(signals, cells)
-        # Trials pass through pipelines many times, and only `apply` checks those.
-        if signals.raw is not None:
-            self._report_blink(signals, self._blink_left(signals, cleaned))
-        return cleaned
 
     def _cleaned(self, signals: Signals, cells: Cells | None) -> Signal:
         signals.long_spans(3, "two references", "")

@@ -49,6 +49,20 @@ class BlinkLeft(NamedTuple):
         )
 
 
+class Blinks(NamedTuple):
+    """The peaks in each part, the channel where they are largest, and that size."""
+
+    peaks: list[Array]
+    row: int
+    size: float
+
+    def left_in(self, after: Signals) -> BlinkLeft:
+        """Measure the same blinks in a cleaned copy of the signal."""
+        (size,) = _blink_sizes(self.peaks, after, [self.row])
+        count = int(sum(mask.sum() for mask in self.peaks))
+        return BlinkLeft(self.size, size, after.names[self.row], count)
+
+
 def source_channels(signals: Signals) -> list[str]:
     """Name the channels that the reference is made of: all the good EEG."""
     if not (names := good_channels(signals.info, eeg=True)):
@@ -118,10 +132,8 @@ def learn_blinks(signals: Signals, names: list[str]) -> tuple[Array, Array, int]
     return weights * scale, np.array([slow, fast]), count
 
 
-def measure_blink(
-    before: Signals, after: Signals, cleaned: list[str]
-) -> BlinkLeft | None:
-    """Compare two versions of a signal, if it shows blinks at a ``cleaned`` channel."""
+def locate_blinks(before: Signals, cleaned: list[str]) -> Blinks | None:
+    """Find a signal's blinks, if it shows enough at a channel that is ``cleaned``."""
     sfreq, info = before.sfreq or 0, before.info
     longest = max((stop - start for start, stop in before.good_spans), default=0)
     if info is None or sfreq <= _LOWEST_RATE or longest < sfreq:
@@ -135,12 +147,10 @@ def measure_blink(
     # Trials come in small parts, so all of them are looked at.
     most = None if before.raw is None else _MOST_PARTS
     peaks = eog.find_blinks(islice(_good_parts(before, eeg), most), front, sfreq)
-    old, new = (_cut_blinks(peaks, signals, rows) for signals in (before, after))
-    if (count := len(old)) < _LEAST_BLINKS:
+    if sum(mask.sum() for mask in peaks) < _LEAST_BLINKS:
         return None
-    old, new = (np.abs(np.median(x, axis=0)).max(axis=-1) for x in (old, new))
-    best = old.argmax()
-    return BlinkLeft(old[best], new[best], before.names[rows[best]], count)
+    sizes = _blink_sizes(peaks, before, rows)
+    return Blinks(peaks, rows[sizes.argmax()], sizes.max())
 
 
 def unfiltered(signals: Signals, references: list[str], eeg: list[str]) -> list[str]:
@@ -173,11 +183,11 @@ def _good_parts(signals: Signals, channels: list[int]) -> Iterator[Array]:
                 yield signals.read(channels, trials, (first, last))
 
 
-def _cut_blinks(peaks: list[Array], signals: Signals, rows: list[int]) -> Array:
-    """Cut blinks x rows x times, from the parts in which the peaks were found."""
+def _blink_sizes(peaks: list[Array], signals: Signals, rows: list[int]) -> Array:
+    """Return each row's median blink, in the parts in which the peaks were found."""
     sfreq, blinks = signals.sfreq or 0, []
     half = round(_HALF_WINDOW_SECONDS * sfreq)
     for mask, x in zip(peaks, _good_parts(signals, rows), strict=False):
         slow = np.pad(eog.blink_band(x, sfreq), [(0, 0), (0, 0), (half, half)])
         blinks += [slow[k, :, at : at + 2 * half + 1] for k, at in np.argwhere(mask)]
-    return np.array(blinks)
+    return np.abs(np.median(blinks, axis=0)).max(axis=-1)

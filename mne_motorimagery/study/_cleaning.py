@@ -7,16 +7,14 @@ from mne.io import BaseRaw
 from .._inputs.classes import Classes
 from .._inputs.conditions import event_names
 from .._inputs.outputs import part_of
-from .._inputs.signals import Signals
 from .._inputs.spans import annotated_spans, continuous_spans, to_mask, true_spans
 from .._inputs.timeline import Cue
-from ..dsp._common import Array, Span, slices
+from ..dsp._common import Array, Span
 from ..io._amplitudes import RAILED
 from ..io._request import listed
 from ..io._runs import Log
 from ..io._samples import mark_joins
 from ..preprocessing._eog import EOGGramSchmidt
-from ..preprocessing._eog_blinks import measure_blink
 
 FEWEST_FOR_AVERAGE = 8
 _EXAMPLE_SECONDS = 10
@@ -87,14 +85,13 @@ def clean(
         log.steps.append(f"{name}: did not remove eye artifacts, {why}.")
         return out, None
     remover = EOGGramSchmidt(method=kind)
-    cleaned = remover.fit_transform(out)
+    cleaned, blink = remover._fit_and_report(out)
     used = " and ".join(" minus ".join(names) for names in remover.references_)
     kind = "adaptive" if method == "auto" else method
     how = f"({kind} Gram-Schmidt) with {used}"
     if hasattr(remover, "blink_filter_"):
         kind = "blink filter"
         how = "with a blink filter learnt from the EEG, which did better than the EOG"
-    blink = measure_blink(Signals(out), Signals(cleaned), remover.ch_names_)
     left = blink or "there are too few blinks at the forehead to tell how well"
     log.steps.append(f"{name}: removed eye artifacts {how}; {left}.")
     log.eye_methods += (kind,)
@@ -113,12 +110,22 @@ def band_passed(
     """Filter each span by itself and in place, as MNE would; the rest becomes 0."""
     x[:, ~to_mask(spans, x.shape[1])] = 0
     for start, stop in spans:
-        for rows in slices(len(x), stop - start):
-            part = x[rows, start:stop]
-            # An offset of 0.1 V would leak through the filter's stop band.
-            centred = part - part.mean(axis=1, keepdims=True)
-            part[:] = mne.filter.filter_data(centred, sfreq, low, high, verbose="error")
+        part = x[:, start:stop]
+        # An offset of 0.1 V would leak through the filter's stop band.
+        part -= part.mean(axis=1, keepdims=True)
+        options = {"copy": False, "verbose": "error"}
+        part[:] = mne.filter.filter_data(part, sfreq, low, high, **options)
     return x
+
+
+def brought_to(
+    x: Array, sfreq: float, rows: list[int], new_sfreq: float, times: slice
+) -> Array:
+    """Copy some channels of trials, and keep some samples at another subject's rate."""
+    x = x[:, rows]
+    if sfreq != new_sfreq:
+        x = mne.filter.resample(x, new_sfreq, sfreq, verbose="error")
+    return x[..., times]
 
 
 def unbroken(raw: BaseRaw) -> list[Span]:

@@ -20,6 +20,7 @@ from ..channels._montage import has_position
 from ..io._bids import read_participants
 from ..io._request import Request, listed
 from ..io._runs import Log
+from ._cleaning import brought_to
 from ._cohort import Sessions, attempt, find_people, for_each, with_absolute_paths
 from ._conditions import TRIAL_LABELS, Conditions, read_conditions
 from ._steps import WHOLE_REST, WITH_BASELINE, Step, choose_steps, time_around
@@ -372,11 +373,7 @@ def _pooled(parts: list[mne.BaseEpochs]) -> mne.BaseEpochs:
 
 def _made_like(epochs: mne.BaseEpochs, example: mne.BaseEpochs) -> mne.BaseEpochs:
     """Give trials the channels, the rate and the times of others."""
-    x, info = epochs.get_data(copy=False), example.info
-    if epochs.info["sfreq"] != info["sfreq"]:
-        x = mne.filter.resample(x, info["sfreq"], epochs.info["sfreq"])
-    first = max(round((example.tmin - epochs.tmin) * info["sfreq"]), 0)
-    x = x[..., first : first + len(example.times)]
+    info = example.info
     missing = [name for name in info.ch_names if name not in epochs.ch_names]
     rows = [epochs.ch_names.index(n) if n not in missing else 0 for n in info.ch_names]
     if missing and not (
@@ -387,7 +384,10 @@ def _made_like(epochs: mne.BaseEpochs, example: mne.BaseEpochs) -> mne.BaseEpoch
             f"{listed(missing)} cannot be interpolated. Give the channels positions "
             "or standard names, or measure this subject alone."
         )
-    alike = mne.EpochsArray(x[:, rows], info, tmin=example.tmin)
+    first = max(round((example.tmin - epochs.tmin) * info["sfreq"]), 0)
+    x, times = epochs.get_data(copy=False), slice(first, first + len(example.times))
+    x = brought_to(x, epochs.info["sfreq"], rows, info["sfreq"], times)
+    alike = mne.EpochsArray(x, info, tmin=example.tmin)
     if missing:
         alike.info["bads"] = missing
         # A typical head's middle, since too few electrodes may be there to fit one.

@@ -8,7 +8,6 @@ from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import mne
 import numpy as np
 from joblib.parallel import get_active_backend
 
@@ -18,7 +17,7 @@ from ..dsp._common import Array
 from ..evaluation._folds import Fold, HoldOutSplit
 from ..evaluation._leaks import Probe, refuse_shared_trials
 from ..evaluation._scores import Design
-from ._cleaning import FEWEST_FOR_AVERAGE
+from ._cleaning import FEWEST_FOR_AVERAGE, brought_to
 from ._methods import Evaluator, joined
 from ._subject import Person, Plan, recording_warnings, score_person
 from ._trials import plain_info
@@ -114,12 +113,11 @@ def pool(people: dict[str, Person], plan: Plan, store: Store) -> dict[str, HeldO
     )
 
     def alike(name: str, x: Array) -> Array:
-        x = x[:, [*map(people[name].info.ch_names.index, shared)]]
-        if rates[name] != sfreq:
-            x = mne.filter.resample(x, sfreq, rates[name], verbose="error")
+        rows = [*map(people[name].info.ch_names.index, shared)]
+        x = brought_to(x, rates[name], rows, sfreq, slice(length))
         if len(shared) >= FEWEST_FOR_AVERAGE:
             x -= x.mean(axis=1, keepdims=True)
-        return x[..., :length]
+        return x
 
     trials: list[Any] = []
     band_passed, probes, subjects = [], {}, []

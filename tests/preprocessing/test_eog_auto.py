@@ -1,6 +1,7 @@
 import pickle
 import re
 import warnings
+from unittest.mock import Mock
 
 import eye_artifacts
 import mne
@@ -10,7 +11,7 @@ from helpers import assert_close, chunks, make_raw, noise
 from sklearn.exceptions import NotFittedError
 
 import mne_motorimagery as mi
-from mne_motorimagery.preprocessing import _eog_regression
+from mne_motorimagery.preprocessing import _eog, _eog_regression
 
 NAMES = ["Fp1", "Fp2", "Fz", "C3", "C4", "O1"]
 PATTERN = np.array([[1.0], [0.9], [0.4], [0.2], [0.2], [0.03]])
@@ -129,6 +130,26 @@ def test_the_method_is_chosen_by_the_blink_that_is_left(real_data):
         steps = mi.evaluate([real_data / "eog" / "eeglab_data.set"], **options)
     said = " ".join(steps.to_dict()["steps"])
     assert re.search(r"blink filter.*; \d% of a blink is left at Fpz", said)
+
+
+@pytest.mark.parametrize("filter_works", [True, False])
+def test_a_poor_eog_is_judged_on_one_search_for_blinks(filter_works, monkeypatch):
+    blinks, _ = blinking()
+    data = np.vstack([blinks.get_data(), 1e-5 * noise(1, 6000, seed=1)])
+    raw = make_raw(data, [*NAMES, "VEOG"], 100.0, ["eeg"] * 6 + ["eog"])
+    winner = auto() if filter_works else mi.EOGGramSchmidt(method="adaptive")
+    if not filter_works:
+        nothing = np.zeros(6), np.zeros((2, 6)), 0
+        monkeypatch.setattr(_eog, "learn_blinks", lambda *_: nothing)
+    with warnings.catch_warnings(action="ignore"):
+        expected = winner.apply(raw)
+        search = Mock(wraps=_eog.locate_blinks)
+        monkeypatch.setattr(_eog, "locate_blinks", search)
+        step = mi.EOGGramSchmidt(method="auto")
+        assert_close(step.fit_transform(raw), expected)
+        assert search.call_count == 1
+        assert hasattr(step, "blink_filter_") == filter_works
+        assert_close(step.transform(raw), expected)
 
 
 def test_with_pairs_of_electrodes_or_none_the_choice_is_the_plain_one(raw):
