@@ -1,6 +1,6 @@
 """Causal, self-normalising band power."""
 
-from math import exp
+from math import copysign, exp, log, nan
 
 import numpy as np
 from scipy import signal
@@ -58,27 +58,45 @@ class RunningBandPower:
                 sos, matrix @ x, zi=self._states[k]
             )
             powers.append(np.square(passed).reshape(len(matrix), -1, self._hop).mean(2))
-        return np.array([self._normalise(power) for power in np.vstack(powers).T])
+        power = np.vstack(powers)
+        keep, shares = exp(-self._step / _SMOOTHING_SECONDS), []
+        for _ in range(power.shape[1]):
+            self._filled = keep * self._filled + (1 - keep)
+            self._n_steps += 1
+            is_ready = self._n_steps * self._step >= self.warmup
+            shares.append(self._filled if is_ready else 0.0)
+        scores = [self._follow(k, row, shares) for k, row in enumerate(power.tolist())]
+        return np.transpose(scores)
 
-    def _normalise(self, power: Array) -> Array:
+    def _follow(
+        self, row: int, powers: list[float], shares: list[float]
+    ) -> list[float]:
+        """Score one mixture's steps; ``shares`` tell how full the smoothing is, or 0.
+
+        Each step needs the last, and plain numbers are quicker at that than arrays.
+        """
+        state = self._power, self._mean, self._spread, self._counts
+        smooth, mean, spread, count = (float(values[row]) for values in state)
         keep = exp(-self._step / _SMOOTHING_SECONDS)
-        # Capped, a huge artifact fades from the smoothed power in seconds.
-        usual = np.where(self._counts > 0, np.exp(self._mean), np.inf)
-        power = np.minimum(power, 1e3 * usual)
-        self._power = keep * self._power + (1 - keep) * power
-        self._filled = keep * self._filled + (1 - keep)
-        self._n_steps += 1
-        if self._n_steps * self._step < self.warmup:
-            return np.full(self._n_rows, np.nan)
-        alive = (self._power > 0) & (power > 0)
-        level = np.log(self._power / self._filled, out=self._mean.copy(), where=alive)
-        self._mean = np.where(self._counts > 0, self._mean, level)
-        self._counts += alive
-        sigma = _TO_SIGMA * self._spread
-        score = np.clip((level - self._mean) / sigma, -_CLIP, _CLIP)
-        memory = _MEMORY_SECONDS / self._step
-        self._mean += score * sigma / np.clip(self._counts, 1, memory)
-        weight = alive / np.minimum(self._counts + _PRIOR_SECONDS / self._step, memory)
-        deviation = np.maximum(np.abs(score) * sigma, 0.01)
-        self._spread += weight * (deviation - self._spread)
-        return score
+        memory, prior = _MEMORY_SECONDS / self._step, _PRIOR_SECONDS / self._step
+        scores = []
+        for power, share in zip(powers, shares, strict=True):
+            # Capped, a huge artifact fades from the smoothed power in seconds.
+            if count and power > (cap := 1e3 * exp(mean)):
+                power = cap
+            smooth = keep * smooth + (1 - keep) * power
+            if not (share and power > 0 and smooth > 0):
+                # A flat signal is neither above nor below its usual level.
+                scores.append(0.0 if share else nan)
+                continue
+            level, sigma = log(smooth / share), _TO_SIGMA * spread
+            mean, count = mean if count else level, count + 1
+            if abs(score := (level - mean) / sigma) > _CLIP:
+                score = copysign(_CLIP, score)
+            scores.append(score)
+            mean += score * sigma / min(count, memory)
+            deviation = max(abs(score) * sigma, 0.01)
+            spread += (deviation - spread) / min(count + prior, memory)
+        for values, value in zip(state, (smooth, mean, spread, count), strict=True):
+            values[row] = value
+        return scores

@@ -2,11 +2,12 @@ import detector_weights as weights
 import mne
 import numpy as np
 import pytest
-from helpers import assert_close, make_raw, noise, with_data
+from helpers import assert_close, chunks, make_raw, noise, with_data
 from PyEMD import EMD
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from recordings import IMAGINED, read_run
+from scipy import signal
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import RidgeClassifier
@@ -14,6 +15,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline, make_union
 
 import mne_motorimagery as mi
+from mne_motorimagery.dsp.rhythm_drop import RunningBandPower
 
 
 def task_mask(raw):
@@ -96,6 +98,27 @@ def test_hysteresis_and_minimum_duration(raw):
     assert all(score[start - 91] <= 0.3 for start in starts)
     assert (score[stops] <= -0.3).all()
     assert score[label == 1].min() > -0.3
+
+
+def test_the_running_scores_against_the_literal_steps():
+    x = noise(2, 5000) * [[1], [0]]
+    x[0, 2000:2020] *= 1e4
+    running = RunningBandPower([((8, 14), np.eye(2))], 100, 10)
+    found = np.vstack([running.push(part) for part in chunks(x, [10, 70, 1000])])
+    sos = signal.butter(2, (8, 14), "bandpass", fs=100, output="sos")
+    powers = np.square(signal.sosfilt(sos, x[0] - x[0, 0])).reshape(-1, 10).mean(1)
+    ages, mean, spread, expected = np.arange(500)[::-1] / 10, np.inf, 0.5, []
+    for k in range(9, 500):
+        powers[k] = min(powers[k], 1e3 * np.exp(mean))
+        level = np.log(np.average(powers[: k + 1], 0, np.exp(-ages[-k - 1 :] / 0.6)))
+        mean = mean if expected else level
+        change = np.clip(level - mean, -3.75 * spread, 3.75 * spread)
+        expected.append(change / (1.25 * spread))
+        mean += change / min(len(expected), 300)
+        spread += (max(abs(change), 0.01) - spread) / min(len(expected) + 50, 300)
+    assert np.isnan(found[:9]).all()
+    assert_close(found[9:, 0], expected)
+    assert not found[9:, 1].any()
 
 
 def test_a_huge_artifact_is_soon_forgotten(raw):
