@@ -70,12 +70,16 @@ _UNREAD_ROLES = "unused", "nameless", "dropped"
 
 @dataclass
 class _Columns:
-    """Each column's name and role, and the unit and the rate that the header states."""
+    """Each column's name and role, and the unit and the rate that the header states.
+
+    ``blocks`` are the rows, if they had to be read to tell the roles.
+    """
 
     names: list[str]
     roles: list[str]
     unit: str | None
     sfreq: float | None
+    blocks: list[pd.DataFrame]
 
     def with_role(self, *roles: str) -> list[int]:
         return [k for k, role in enumerate(self.roles) if role in roles]
@@ -141,10 +145,11 @@ def _find_columns(layout: Layout, request: Request) -> _Columns:
         [cell for cell in column if not is_missing(cell)]
         for column in zip(*layout.first_rows, strict=True)
     ]
+    blocks: list[pd.DataFrame] = []
     if header:
         roles = [*map(_role_by_name, names, electrode_names(names), cells)]
     else:
-        roles = _roles_by_values(layout, cells, names, request)
+        roles, blocks = _roles_by_values(layout, cells, names, request)
     asked = request.channels if isinstance(request.channels, Mapping) else {}
     for k, (name, role) in enumerate(zip(names, roles, strict=True)):
         if asked.get(name, name) is None:
@@ -167,7 +172,7 @@ def _find_columns(layout: Layout, request: Request) -> _Columns:
             f"none of its columns is EEG: {listed(names)}. Name them by their "
             "electrodes in the header."
         )
-    columns = _Columns(names, roles, unit, sfreq)
+    columns = _Columns(names, roles, unit, sfreq, blocks)
     if unused := [
         names[k] for k in columns.with_role("unused") if names[k] and cells[k]
     ]:
@@ -309,10 +314,14 @@ def _role_by_name(name: str, site: str | None, cells: list[str]) -> str:
 
 def _roles_by_values(
     layout: Layout, cells: list[list[str]], names: list[str], request: Request
-) -> list[str]:
-    """Tell the roles of unnamed columns from their values, and fill in ``names``."""
+) -> tuple[list[str], list[pd.DataFrame]]:
+    """Tell the roles of unnamed columns from their values, and fill in ``names``.
+
+    The rows are returned too, unless a marker that was read as a number needs its text.
+    """
     numeric = [k for k, column in enumerate(cells) if _are_numbers(column)]
-    blocks = [*read_blocks(layout, numeric, [], Request())]
+    texts = [k for k in range(len(cells)) if k not in numeric]
+    blocks = [*read_blocks(layout, numeric, texts, Request())]
     roles = [
         "time of day" if column and _TIME_OF_DAY.search(column[-1]) else "marker"
         for column in cells
@@ -336,7 +345,9 @@ def _roles_by_values(
     guesses = [f"{n} as {r}" for n, r in zip(names, roles, strict=True) if r != "eeg"]
     if guesses:
         request.changes.append(f"By their values, took {listed(guesses)}.")
-    return roles
+    codes = [cell for k in numeric if roles[k] == "marker" for cell in cells[k]]
+    are_plain = all(re.fullmatch(r"0|[1-9]\d*", event_name(code)) for code in codes)
+    return roles, blocks if are_plain and layout.ends_with_newline else []
 
 
 def _role_of_values(values: Array) -> str:
@@ -370,7 +381,11 @@ def _read_rows(
     signals, texts = columns.signals, columns.with_role(*_TEXT_ROLES)
     numbers = signals + columns.with_role(*_NUMBER_ROLES)
     data, others, count = np.empty((len(signals), layout.n_lines)), [], 0
-    for block in read_blocks(layout, numbers, texts, request):
+    blocks = read_blocks(layout, numbers, texts, request)
+    if kept := columns.blocks:
+        # Each is let go as it is used, so that the samples are not held twice.
+        blocks = (kept.pop(0)[numbers + texts] for _ in range(len(kept)))
+    for block in blocks:
         # The OpenBCI GUI begins with a row of zeros.
         if not count and _is_openbci(layout) and not block[signals].to_numpy()[0].any():
             block = block.iloc[1:].copy()
@@ -398,8 +413,8 @@ def _labels(column: pd.Series, decimal: str) -> Array:
         is_text = "," in cell and decimal == "."
         return "" if is_missing(cell) else cell.strip() if is_text else event_name(cell)
 
-    codes, cells = column.factorize()
-    return np.array([*map(name, cells)], object)[codes]
+    codes, cells = column.factorize(use_na_sentinel=False)
+    return np.array([name(str(cell)) for cell in cells], object)[codes]
 
 
 def _carry_labels(data: Array, labels: list[Array], sfreq: float) -> None:

@@ -47,7 +47,8 @@ class Layout:
     """How a table is written.
 
     ``n_skipped`` lines come before the data: the ``preamble``, the ``header`` and a row
-    of ``units``. In a ragged table, rows may leave out their empty last cells.
+    of ``units``. In a ragged table, rows may leave out their empty last cells. Unless
+    it ``ends_with_newline``, its last row may be cut off.
     """
 
     path: Path
@@ -61,6 +62,7 @@ class Layout:
     n_skipped: int
     first_rows: list[list[str]]
     is_ragged: bool
+    ends_with_newline: bool
 
     @property
     def width(self) -> int:
@@ -158,10 +160,13 @@ def find_layout(path: Path, request: Request) -> Layout:
     # A few such cells, beside many rows without, are markers such as "1,2".
     n_commas, n_points = (sum(mark in cell for cell in numbers) for mark in ",.")
     has_commas = n_commas > n_points and 4 * n_commas >= len(data)
+    n_lines, ends_with_newline = 1, False
+    for block in _text_blocks(path, encoding):
+        n_lines, ends_with_newline = n_lines + block.count("\n"), block.endswith("\n")
     return Layout(
         path,
         encoding,
-        1 + sum(block.count("\n") for block in _text_blocks(path, encoding)),
+        n_lines,
         separator,
         "," if has_commas else ".",
         [lines[k] for k in (above[:-1] if header else above)],
@@ -170,6 +175,7 @@ def find_layout(path: Path, request: Request) -> Layout:
         first,
         [(row + [""] * width)[:width] for row in data],
         usual < width,
+        ends_with_newline,
     )
 
 

@@ -2,6 +2,8 @@
 
 import json
 from itertools import product
+from pathlib import Path
+from unittest.mock import Mock
 
 import mne
 import numpy as np
@@ -145,6 +147,30 @@ def test_a_boards_array_with_no_names(board, saver):
     assert (raw.ch_names, raw.info["sfreq"], cues(raw)) == (CAP, 100, CODED)
     np.testing.assert_allclose(1e6 * raw.get_data().T[kept], x[kept], atol=1e-6)
     assert (1000, "~filled") in events_of(raw)
+
+
+@pytest.mark.parametrize(
+    ("written", "name", "end", "n_readings"),
+    [
+        ("{}", "{}", "\n", 1),
+        ("{}.000e+00", "{}", "\n", 1),
+        ("00{}", "00{}", "\n", 2),
+        ("{}", "{}", "", 2),
+    ],
+)
+def test_a_table_with_no_names_is_read_again_only_for_a_markers_text(
+    written, name, end, n_readings, monkeypatch
+):
+    codes = np.full(N, "", object)
+    for at, code in CODED:
+        codes[at : at + 300] = written.format(code)
+    text = frame(codes=codes).to_csv(header=False, index=False, lineterminator="\n")
+    Path("a.csv").write_text(text.rstrip() + end)
+    monkeypatch.setattr(pd, "read_csv", parse := Mock(wraps=pd.read_csv))
+    raw, _ = read_and_warnings("a.csv", channels=CAP)
+    assert_eeg(raw)
+    assert cues(raw) == [(at, name.format(code)) for at, code in CODED]
+    assert parse.call_count == n_readings
 
 
 @pytest.mark.parametrize(
