@@ -10,7 +10,7 @@ from mne.io import BaseRaw
 
 from ..dsp._common import Array, Band, Span
 from ..dsp.gaps import has_too_much_filled
-from .params import warn
+from .params import check_number, warn
 from .picks import electrode_names, find_channels
 from .signals import Signals
 from .spans import continuous_spans, filled_mask
@@ -141,6 +141,15 @@ class Preparation:
                 f"These data have a new reference, {_describe(later.reference)}. In "
                 f"fit it was {_describe(self.reference)}. Give both the same."
             )
+
+
+def check_window(tmin: Any, tmax: Any) -> tuple[float, float]:
+    """Require a trial's first and last second from the cue, in that order."""
+    start = check_number("tmin", tmin, -np.inf)
+    end = check_number("tmax", tmax, -np.inf)
+    if not start < end:
+        raise ValueError(f"tmin={start:g} is not before tmax={end:g}. Swap them.")
+    return start, end
 
 
 def _pass_band(info: Any) -> Band:

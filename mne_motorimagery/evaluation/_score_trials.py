@@ -17,9 +17,9 @@ from .._inputs.conditions import event_names
 from .._inputs.docs import fill_doc
 from .._inputs.estimator import TrialEstimator
 from .._inputs.nesting import class_scores, steps_in
-from .._inputs.params import as_list, check_number, warn
+from .._inputs.params import as_list, warn
 from .._inputs.picks import Picks, match_names, resolve_picks
-from .._inputs.preparation import Preparation
+from .._inputs.preparation import Preparation, check_window
 from .._inputs.signals import check_same_rate
 from .._inputs.timeline import Timeline
 from ..decoding._base import TrialClassifier
@@ -158,10 +158,9 @@ class _Model:
         first = next((step for step in inner if hasattr(step, "input_names_")), None)
         preparation = first._preparation if first else Preparation()
         start, end = preparation.window
-        start = start if tmin is None else check_number("tmin", tmin, -np.inf)
-        end = end if tmax is None else check_number("tmax", tmax, -np.inf)
-        if not start < end:
-            raise ValueError(f"tmin={start:g} is not before tmax={end:g}. Swap them.")
+        window = check_window(
+            start if tmin is None else tmin, end if tmax is None else tmax
+        )
         if first and first.input_is_named_:
             channels, used = first.input_names_, first.ch_names_
         else:
@@ -172,7 +171,7 @@ class _Model:
         return cls(
             classifier,
             classifier._classes if is_ours else _classes_by_label(classifier.classes_),
-            replace(preparation, window=(start, end)),
+            replace(preparation, window=window),
             channels,
             used,
             (first and first.sfreq_) or info["sfreq"],

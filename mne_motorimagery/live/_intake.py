@@ -11,7 +11,7 @@ from .._inputs.params import warn
 from ..dsp._common import Array, slices
 from ..dsp.clock import LiveClock, Passed
 from ..dsp.counter import STALE, STARTED_AGAIN, Counter, EvenStamps, Numbering
-from ..dsp.gaps import fill_short_gaps, longest_gap
+from ..dsp.gaps import Bridge, longest_gap
 from ..dsp.onset import n_wild_at_start
 from ..io._request import VOLTAGES
 from ._unit import UnitFinder
@@ -45,7 +45,7 @@ class Intake:
     ) -> None:
         self._sfreq, self._unit, self._restart = info["sfreq"], unit, restart
         kinds = np.array(info.get_channel_types())
-        self._voltages, self._triggers = np.isin(kinds, VOLTAGES), kinds == "stim"
+        self._voltages = np.isin(kinds, VOLTAGES)
         self._eeg = kinds == "eeg" if "eeg" in kinds else self._voltages
         self._enough = max(_ENOUGH_SAMPLES, round(_ENOUGH_SECONDS * self._sfreq))
         self._numbering = Numbering(counters) if counters else None
@@ -53,8 +53,13 @@ class Intake:
         self._opening: list[Packets] | None = []
         # The samples whose size is yet to be judged, and those that the clock holds.
         self._unjudged = self._waiting = np.empty((len(kinds), 0))
-        # The last good sample, if the gap after it may still be short, and that gap.
-        self._tail = self._waiting
+        voltages, triggers = (
+            np.flatnonzero(self._voltages),
+            np.flatnonzero(kinds == "stim"),
+        )
+        self._bridge = Bridge(
+            len(kinds), voltages.tolist(), self._sfreq, triggers.tolist()
+        )
         self._n_samples = self._n_wild = 0
         self._n_watched = self._n_filled = 0
         self._last_report = -np.inf
@@ -113,41 +118,28 @@ class Intake:
             warn(f"The source's clock jumped at {seconds:.2f} s; decoding restarts.")
             self._restart, missing = True, 0
         if self._restart:
-            self._tail = self._tail[:, :0]
+            self._bridge.restart()
         if missing > longest_gap(sfreq):
             warn(f"gap of {missing / sfreq:.2f} s at {seconds:.2f} s.")
             for part in slices(missing, 1, round(sfreq)):
                 blank = np.full((len(data), part.stop - part.start), np.nan)
                 began = passed.began + (part.start - missing) / sfreq
-                yield from self._bridge(blank, began, is_long=True)
+                yield from self._bridged(blank, began, is_long=True)
             missing = 0
         data = np.hstack([np.full((len(data), missing), np.nan), data])
-        yield from self._bridge(data, passed.began - missing / sfreq)
+        yield from self._bridged(data, passed.began - missing / sfreq)
 
-    def _bridge(
+    def _bridged(
         self, data: Array, began: float, is_long: bool = False
     ) -> Iterator[Chunk]:
         """Fill the short gaps, also those that the source itself sent as NaN."""
-        n_known = min(1, self._tail.shape[1])
-        began -= (self._tail.shape[1] - n_known) / self._sfreq
-        x = np.hstack([self._tail, data])
-        lost = np.isnan(x[self._voltages]).all(axis=0) & self._voltages.any()
-        filled = fill_short_gaps(x, self._sfreq, lost)
-        for k in np.flatnonzero(filled) if self._triggers.any() else ():
-            x[self._triggers, k] = x[self._triggers, k - 1]
-        stop = np.flatnonzero(~lost).max(initial=-1) + 1
-        if stop and not is_long and len(lost) - stop <= longest_gap(self._sfreq):
-            self._tail = x[:, stop - 1 :].copy()
-        else:
-            self._tail, stop = x[:, :0], len(lost)
-        if stop > n_known:
-            flags = filled[n_known:stop]
+        began -= self._bridge.n_held / self._sfreq
+        x, flags = self._bridge.take(data, is_long)
+        if len(flags):
             flags[: max(0, self._n_wild - self._n_samples)] = True
             restart, self._restart = self._restart, False
             self._n_samples += len(flags)
-            yield Chunk(
-                x[:, n_known:stop], began, restart, flags if flags.any() else None
-            )
+            yield Chunk(x, began, restart, flags if flags.any() else None)
 
     def _watch_loss(self, chunk: Chunk) -> None:
         self._n_watched += chunk.data.shape[1]

@@ -7,10 +7,8 @@ from dataclasses import replace
 from itertools import chain, repeat
 from typing import Any
 
-import numpy as np
-
 from .._inputs.chunks import Chunk, check_chunk
-from ..dsp.gaps import fill_short_gaps, longest_gap
+from ..dsp.gaps import Bridge
 from ..live._simulated import SimulatedSource
 from ..live._sources import Amplifier, chunks_of
 from ._protocol import LONGEST_UNATTENDED_PAUSE, Visit
@@ -72,7 +70,7 @@ class LiveFeed(Feed):
         self._source, self._is_patient = source, is_patient
         self._chunks, self._heard = iter(source), time.monotonic()
         self._imagined: object = None
-        self._bridge = _Bridge(source.info["nchan"], visit.headset.rows, self._sfreq)
+        self._bridge = Bridge(source.info["nchan"], visit.headset.rows, self._sfreq)
 
     def advance(self) -> None:
         """Push the next chunk, or pause the visit while there is none."""
@@ -95,7 +93,7 @@ class LiveFeed(Feed):
         if data.size:
             if isinstance(self._source, Amplifier):
                 self._push(chunk, self._source.age_of(chunk))
-            elif (chunk := self._bridge.take(chunk)).data.size:
+            elif (chunk := self._bridged(chunk)).data.size:
                 self._push(chunk)
             self._heard = time.monotonic()
         elif (silence := time.monotonic() - self._heard) > _SILENCE_SECONDS:
@@ -105,6 +103,17 @@ class LiveFeed(Feed):
                     f"The headset sent no samples for {silence:.0f} s. "
                     + self._visit.remedy
                 )
+
+    def _bridged(self, chunk: Chunk) -> Chunk:
+        """Fill short gaps that a user's own source sends as NaN, as amplifiers do."""
+        if chunk.restart:
+            self._bridge.restart()
+        n_held = self._bridge.n_held
+        x, filled = self._bridge.take(chunk.data)
+        if chunk.filled is not None:
+            filled[n_held:] |= chunk.filled[: len(filled[n_held:])]
+        began = chunk.time and chunk.time - n_held / self._sfreq
+        return Chunk(x, began, chunk.restart, filled)
 
     def _prompt(self, person: SimulatedSource) -> None:
         """Tell the simulated person of each new cue, or of the way to the star."""
@@ -116,30 +125,6 @@ class LiveFeed(Feed):
         elif control and attempt != self._imagined:
             self._imagined = attempt
             person.imagine(control.wanted)
-
-
-class _Bridge:
-    """Fills the short gaps that a user's own source sends as NaN, as amplifiers do."""
-
-    def __init__(self, n_channels: int, rows: list[int], sfreq: float) -> None:
-        self._rows, self._sfreq = rows, sfreq
-        # The last good sample, and the gap after it while that may still be short.
-        self._tail = np.empty((n_channels, 0))
-
-    def take(self, chunk: Chunk) -> Chunk:
-        tail = self._tail[:, :0] if chunk.restart else self._tail
-        x, start = np.hstack([tail, chunk.data]), min(1, tail.shape[1])
-        lost = np.isnan(x[self._rows]).all(axis=0)
-        filled = fill_short_gaps(x, self._sfreq, lost)
-        if chunk.filled is not None:
-            filled[tail.shape[1] :] |= chunk.filled
-        stop = np.flatnonzero(~lost).max(initial=-1) + 1
-        if stop and len(lost) - stop <= longest_gap(self._sfreq):
-            self._tail = x[:, stop - 1 :]
-        else:
-            self._tail, stop = x[:, :0], len(lost)
-        began = chunk.time and chunk.time - (tail.shape[1] - start) / self._sfreq
-        return Chunk(x[:, start:stop], began, chunk.restart, filled[start:stop])
 
 
 class ReplayFeed(Feed):

@@ -12,8 +12,8 @@ from mne.io import BaseRaw
 
 from .._inputs.classes import Classes, LabelsLike
 from .._inputs.conditions import event_names
-from .._inputs.params import check_number, check_option
-from .._inputs.preparation import Cut, Preparation
+from .._inputs.params import check_option
+from .._inputs.preparation import Cut, Preparation, check_window
 from .._inputs.signals import TrialViews
 from .._inputs.spans import annotated_spans, is_event
 from .._inputs.timeline import Cue, Timeline
@@ -79,9 +79,7 @@ class Protocol:
         kinds = "runs", WITHIN_SESSION, "sessions", "people"
         check_option("hold_out", self.hold_out, kinds)
         check_option("eog", self.eog, _cleaning.EOG_METHODS)
-        tmin, tmax = (check_number(n, vars(self)[n], -np.inf) for n in ("tmin", "tmax"))
-        if not tmin < tmax:
-            raise ValueError(f"tmin={tmin:g} is not before tmax={tmax:g}. Swap them.")
+        check_window(self.tmin, self.tmax)
 
 
 @dataclass
