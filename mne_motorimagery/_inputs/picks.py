@@ -28,18 +28,18 @@ _ELECTRODE = re.compile(
 _BANK = re.compile(r"(1-)?[A-H]\d+")
 
 
+@cache
 def template() -> mne.channels.DigMontage:
-    """Return the 10-05 montage, under the name this version of MNE gives it."""
+    """Return the 10-05 montage in the head's frame. It must not be changed."""
     renamed = "colin27_1005" in mne.channels.get_builtin_montages()
-    return mne.channels.make_standard_montage(
-        "colin27_1005" if renamed else "standard_1005"
-    )
+    name = "colin27_1005" if renamed else "standard_1005"
+    return mne.channels.transform_to_head(mne.channels.make_standard_montage(name))
 
 
 @cache
 def template_positions() -> dict[str, Array]:
     """Return each standard electrode's position in metres, in the head's frame."""
-    return mne.channels.transform_to_head(template()).get_positions()["ch_pos"]
+    return template().get_positions()["ch_pos"]
 
 
 def electrode_names(names: list[str]) -> list[str | None]:

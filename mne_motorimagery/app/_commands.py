@@ -3,6 +3,7 @@
 # Annotations stay unevaluated, so that a bad argument is refused before slow imports.
 from __future__ import annotations
 
+import atexit
 import gc
 import json
 import textwrap
@@ -187,8 +188,9 @@ def _import_for_study() -> None:
     """Import the libraries, and keep the garbage collector from searching them.
 
     They last as long as the process, yet it would go through their objects again and
-    again, and once more at exit.
+    again. Its last search, at exit, would free nothing that the exit does not.
     """
+    atexit.register(gc.freeze)
     gc.disable()
     try:
         import_module("matplotlib").use("agg")
@@ -196,6 +198,8 @@ def _import_for_study() -> None:
         import_module("..study._evaluate", __package__)
     finally:
         gc.freeze()
+        # With so few objects left, it would begin a full search far more often.
+        gc.set_threshold(*gc.get_threshold()[:2], 100)
         gc.enable()
 
 

@@ -188,8 +188,7 @@ def _apply(inst: Inst, renames: dict[str, str], types: dict[str, str]) -> Inst:
         elif kind == "eeg" and name == site:
             positions[name] = template_positions()[name]
     if len(positions) > n_placed:
-        frame = inst.get_montage() if n_placed else None
-        frame = frame or mne.channels.transform_to_head(template())
+        frame = (inst.get_montage() if n_placed else None) or template()
         montage = mne.channels.make_dig_montage(
             **frame.get_positions() | {"ch_pos": positions}
         )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 from scipy.stats import rankdata, t
-from sklearn.metrics import confusion_matrix, roc_auc_score
+from sklearn.metrics import roc_auc_score
 
 from ..dsp._common import Array
 from ..io._runs import Log
@@ -201,8 +201,8 @@ def score_folds(
     for fold, probabilities in zip(folds, answers, strict=True):
         if not np.isfinite(probabilities).all():
             raise ValueError("it gave NaN or infinity.")
-        truth, every = y[fold.test], range(len(classes))
-        counts = confusion_matrix(truth, probabilities.argmax(axis=1), labels=every)
+        truth, counts = y[fold.test], np.zeros_like(confusion)
+        np.add.at(counts, (truth, probabilities.argmax(axis=1)), 1)
         confusion += counts
         answered.append(_score_answers(counts))
         rng = np.random.default_rng(np.argsort(power[fold.test]).tolist())

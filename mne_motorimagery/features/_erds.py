@@ -1,5 +1,6 @@
 """Event-related desynchronisation and synchronisation."""
 
+from collections.abc import Iterator
 from dataclasses import field
 from functools import partial
 from math import ceil, inf
@@ -22,7 +23,7 @@ from .._inputs.picks import Picks, resolve_picks
 from .._inputs.signals import Signals
 from .._inputs.work import Verbose, fill_rows, map_rows
 from ..dsp import morlet
-from ..dsp._common import Array, flat_rows
+from ..dsp._common import BLOCK_SIZE, Array, flat_rows
 from ..dsp.erds import power_change
 from ._band_power import spans_for_wavelet, warn_of_filtered_out
 
@@ -284,7 +285,7 @@ def compute_erds(
             channel["loc"] = epochs.info["chs"][k]["loc"].copy()
     if not average:
         return _single_trials(courses, info)
-    power = np.array([courses.power(k).mean(axis=0) for k in channels])
+    power = np.array([trials.mean(axis=0) for trials in courses.powers()])
     return mne.time_frequency.AverageTFRArray(
         info,
         courses.percent(power),
@@ -303,8 +304,8 @@ def _single_trials(courses: "BandCourses", info: mne.Info) -> Any:
     shape = len(epochs), len(channels), len(courses.bands), len(courses.times)
     check_output_size(shape, "Use fewer channels or bands, or a larger decim.")
     data = np.empty(shape)
-    for row, channel in enumerate(channels):
-        data[:, row] = courses.decibels(courses.power(channel))
+    for row, power in enumerate(courses.powers()):
+        data[:, row] = courses.decibels(power)
     return mne.time_frequency.EpochsTFRArray(
         info,
         data,
@@ -368,9 +369,15 @@ class BandCourses:
                     "cannot be measured. Cut the trials from earlier, as with tmin=-2."
                 )
 
-    def power(self, channel: int) -> Array:
-        """Return one channel's power as trials x bands x times."""
-        rows, courses = self.signals.read([channel])[:, 0], []
+    def powers(self) -> Iterator[Array]:
+        """Yield each picked channel's power as trials x bands x times."""
+        signals = self.signals
+        for group in signals.channel_groups(BLOCK_SIZE, signals.n_trials):
+            x = signals.read(signals.picks[group]).swapaxes(0, 1)
+            yield from np.split(self._power(x.reshape(-1, signals.n_times)), len(x))
+
+    def _power(self, rows: Array) -> Array:
+        courses = []
         for band in self.bands.values():
             course = morlet.band_course(rows, self._sfreq, band, 2, self._decim)
             # The mirrored signal beyond the ends would show as a change in power.

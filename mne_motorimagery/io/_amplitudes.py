@@ -91,6 +91,7 @@ def is_plausible(volts: float) -> bool:
 def mark_unusable(inst: Recording, request: Request) -> None:
     """Mark the channels and stretches that fail the check."""
     table, stuck = measure_quality(inst)
+    request.quality = table
     for verdict, cause in (
         ("flat", "flat"),
         ("railed", "often stuck or at the amplifier's limit"),

@@ -40,6 +40,8 @@ class Request:
     problems: list[str] = field(default_factory=list)
     # What each channel that did not keep its name became, or None if it was dropped.
     renamed: dict[str, str | None] = field(default_factory=dict)
+    # The table of `measure_quality`, by which channels were marked bad.
+    quality: Any = None
 
     def __post_init__(self) -> None:
         if self.sfreq is not None:

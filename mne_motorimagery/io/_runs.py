@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -36,6 +36,8 @@ class Log:
     blinks_left: tuple[float, ...] = ()
     # How the first recording's channels were renamed.
     renamed: dict[str, str | None] | None = None
+    # Each recording's `Request.quality`, until a study takes it.
+    quality: dict[str, Any] | None = None
 
     def warn(self) -> None:
         """Give the warnings to the caller."""
@@ -45,6 +47,7 @@ class Log:
     def add(self, name: str, request: Request) -> None:
         """Take over what the reading of one recording had to say."""
         self.renamed = self.renamed or request.renamed
+        self.quality = {**(self.quality or {}), name: request.quality}
         self.steps += [f"{name}: {change}" for change in request.changes]
         self.warnings += [f"{name}: {problem}" for problem in request.problems]
 

@@ -69,7 +69,11 @@ def check_quality(inst: Recording) -> pd.DataFrame:
     if not isinstance(inst, BaseRaw | mne.BaseEpochs):
         raise TypeError(f"Give a Raw or Epochs, not {type(inst).__name__}.")
     inst = inst if inst.preload else inst.copy().load_data()
-    table = measure_quality(inst).table
+    return with_advice(measure_quality(inst).table, inst)
+
+
+def with_advice(table: pd.DataFrame, inst: Recording) -> pd.DataFrame:
+    """Complete the table of `measure_quality` to that of `check_quality`."""
     advice = [_ADVICE.get(verdict, "") for verdict in table["verdict"]]
     filled = _filled_share(inst)
     table = table.assign(lost=table["lost"] + filled, filled=filled)

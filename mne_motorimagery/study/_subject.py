@@ -27,7 +27,7 @@ from ..evaluation._scores import Design, Score, chance_scores, score_folds
 from ..features._mu_peak import MuPeak, measure_mu_peak
 from ..io._request import Request, listed
 from ..io._runs import Log, naming_lost_cues, read_runs
-from ..preprocessing._quality import check_quality
+from ..preprocessing._quality import check_quality, with_advice
 from . import _methods as names
 from ._cohort import Sessions, warn_of_other_spectra, warn_of_several_people
 from ._methods import SLOW, BandPassed, Evaluator, summarise
@@ -185,7 +185,14 @@ def _read_person(sessions: Sessions, plan: Plan, log: Log) -> tuple[Person, Tria
     by_run = dict(zip(trials.runs, np.split(broad, ends), strict=True))
     if not names_several:
         warn_of_other_spectra(by_run, info["sfreq"], log)
-    quality = {run: check_quality(r.raw) for run, r in trials.runs.items()}
+    # Reading has measured each recording, but not the trials chosen from an Epochs.
+    measured, log.quality = log.quality or {}, None
+    quality = {
+        name: with_advice(measured[name], run.raw)
+        if run.is_continuous
+        else check_quality(run.raw)
+        for name, run in trials.runs.items()
+    }
     person = Person(
         log,
         [*trials.runs],
@@ -313,20 +320,20 @@ DETECTORS: dict[str, Any] = {
 
 
 def score_detectors(study: Trials, log: Log) -> list[dict[str, Any]]:
-    """Run the detectors that need no calibration on the data as recorded."""
+    """Annotate the tasks in the runs, and score the uncalibrated detectors there."""
+    raws = {file: run.raw for file, run in study.runs.items() if run.is_continuous}
+    for file, raw in raws.items():
+        # Each task lasts at least to the end of its trial.
+        least = round(max(study.epochs.tmax, 0) * raw.info["sfreq"])
+        cues = study.runs[file].cues
+        tasks = [(a, max(b, a + least)) for a, b, _, code in cues if code]
+        annotate(raw, [(a, min(b, raw.n_times)) for a, b in tasks], "task")
     rows = []
     for name, detector in DETECTORS.items():
-        for file, run in study.runs.items():
-            if not run.is_continuous:
-                continue
-            # Each task lasts at least to the end of its trial.
-            truth = run.raw.copy()
-            least = round(max(study.epochs.tmax, 0) * truth.info["sfreq"])
-            tasks = [(a, max(b, a + least)) for a, b, _, code in run.cues if code]
-            annotate(truth, [(a, min(b, truth.n_times)) for a, b in tasks], "task")
+        for file, raw in raws.items():
             try:
-                episodes = detector(picks=study.epochs.ch_names).detect(truth)
-                scores = score_detections(episodes, truth, n_shifts=300)
+                episodes = detector(picks=study.epochs.ch_names).detect(raw)
+                scores = score_detections(episodes, raw, n_shifts=300)
             except ValueError as error:
                 log.steps.append(f"{file}: {name} was not run. {error}")
                 continue

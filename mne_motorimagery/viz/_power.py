@@ -232,7 +232,7 @@ def _over_trials(
     """Average trials, with a bootstrap interval."""
     decim = ceil(epochs.info["sfreq"] / 32)
     courses = BandCourses(epochs, bands, baseline, names, decim)
-    power = np.stack([courses.power(k) for k in courses.signals.picks], axis=1)
+    power = np.stack([*courses.powers()], axis=1)
     power = _smoothed(power, courses.times)
     evenly = np.full(len(power), 1 / len(power))
     draws = np.random.default_rng(0).multinomial(len(power), evenly, _N_RESAMPLES)
