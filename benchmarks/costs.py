@@ -16,7 +16,7 @@ from time import perf_counter
 import mne
 import numpy as np
 from recordings import IMAGINED, read_run
-from speed import peak_memory, timed
+from speed import in_turn, peak_memory
 
 import mne_motorimagery as mi
 
@@ -32,11 +32,6 @@ def simulated(seed: int, n_trials: int, sfreq: float = 160) -> mne.io.BaseRaw:
 def trials_of(raw: mne.io.BaseRaw) -> mne.BaseEpochs:
     """Cut no more than what a study scores, which makes the smallest input."""
     return mne.Epochs(raw, None, HANDS, 0.5, 3.5, None, picks="eeg", preload=True)
-
-
-def in_turn(calls: list[partial], n_rounds: int = 3) -> np.ndarray:
-    """Return each call's best time; taking turns, they meet the same machine."""
-    return np.min([[timed(f, 1)[0] for f in calls] for _ in range(n_rounds)], axis=0)
 
 
 def calibration() -> None:

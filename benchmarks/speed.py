@@ -31,6 +31,8 @@ import mne_motorimagery as mi
 from mne_motorimagery.dsp import dfa, emd, morlet
 
 SFREQ = peers.SFREQ
+# Two calls take turns this often, or as often as fits into these seconds.
+N_ROUNDS, RACE_SECONDS = 20, 15
 ALPHA = {"alpha": (8, 12)}
 STEPS = {
     "MorletBandPower": mi.MorletBandPower(bands=ALPHA, log=False),
@@ -78,6 +80,11 @@ def timed(function: Callable[[], object], most: int = 7) -> tuple[float, object]
     return min(times), result
 
 
+def in_turn(calls: list[Callable[[], object]], n_rounds: int = 3) -> np.ndarray:
+    """Return each call's best time; taking turns, they meet the same machine."""
+    return np.min([[timed(f, 1)[0] for f in calls] for _ in range(n_rounds)], axis=0)
+
+
 def one_pass(arrays: list[np.ndarray]) -> float:
     """Return the time to read each value once, as a sum does."""
     return timed(lambda: [x.sum() for x in arrays])[0]
@@ -96,10 +103,15 @@ def race(
     title: str, ours: Callable, theirs: dict[str, tuple[Callable, Callable]]
 ) -> None:
     """Time ours and each peer; a peer's second function checks that they agree."""
-    seconds, result = timed(ours)
+    result = ours()
     for name, (function, check) in theirs.items():
-        their_seconds, their_result = timed(function)
+        their_seconds, their_result = timed(function, 1)
         agreement = check(result, their_result)
+        del their_result
+        if n_rounds := min(N_ROUNDS, int(RACE_SECONDS / their_seconds)):
+            seconds, their_seconds = in_turn([ours, function], max(2, n_rounds))
+        else:
+            seconds = timed(ours)[0]
         print(
             f"{title:29} {seconds:7.3f} s  {their_seconds / seconds:7.2f}x  "
             f"{name}; {agreement}",
@@ -121,6 +133,13 @@ def race_skeleton(trials: mne.BaseEpochs) -> None:
     )
 
 
+def race_prime_length() -> None:
+    """Race band power on 751 samples, which is how MNE cuts 3 s at 250 Hz."""
+    x = pink(300, 19, 751)
+    ours = run("MorletBandPower", x, sfreq=SFREQ)
+    race("MorletBandPower, 751 samples", ours, peers.morlet(x))
+
+
 def against_peers() -> None:
     """Print how many times faster than each peer we are."""
     for kind in ("trials", "recording"):
@@ -130,6 +149,7 @@ def against_peers() -> None:
         race(f"DFAExponent, {kind}", run("DFAExponent", inst), peers.dfa(x))
         if kind == "trials":
             race_skeleton(inst)
+            race_prime_length()
         race(
             f"MultisetCodeImage, {kind}",
             run("MultisetCodeImage", inst),
@@ -207,7 +227,8 @@ def scaling() -> None:
 
 def two_jobs(name: str, inst: mne.BaseEpochs) -> str:
     """Describe the speed-up from n_jobs=2."""
-    one, two = (timed(run(name, inst, n_jobs=n))[0] for n in (1, 2))
+    calls = [run(name, inst, n_jobs=n) for n in (1, 2)]
+    one, two = in_turn(calls, min(N_ROUNDS, 2 + int(3 / timed(calls[0], 1)[0])))
     return f"{one / two:.2f}x on {len(inst)} trials"
 
 

@@ -1,6 +1,7 @@
 """How long `demo` and `analyze` keep a user waiting, against an earlier release.
 
-Each command runs in a new process on one thread. Run this in a clone with its history.
+Each command runs in a new process on one thread. The two versions take turns, and the
+best of five runs counts. Run this in a clone with its history.
 """
 
 import os
@@ -12,9 +13,11 @@ import tempfile
 from pathlib import Path
 
 import mne
+import numpy as np
 from recordings import IMAGINED, data_folder
 
 RELEASE = "d2954c3"
+N_ROUNDS = 5
 ROOT = Path(__file__).parents[1]
 THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
@@ -52,16 +55,20 @@ def main() -> None:
     options = "--events", "T1=left", "T2=right", "--n-jobs", "1"
     analyze = ["analyze", *map(str, files), *options]
     rows = [
-        ("demo, first run", ["demo"]),
-        ("demo, warm caches", ["demo"]),
-        ("analyze S007, warm caches", analyze),
+        ("demo, first run", ["demo"], 1),
+        ("demo, warm caches", ["demo"], N_ROUNDS),
+        ("analyze S007, warm caches", analyze, N_ROUNDS),
     ]
     print(f"{'CPU seconds':26}{RELEASE:>9}{'now':>7}{'ratio':>7}")
     with tempfile.TemporaryDirectory() as scratch:
         folders = Path(scratch, "old"), Path(scratch, "new")
         install(*folders)
-        for title, arguments in rows:
-            then, now = (cpu_seconds(folder, arguments) for folder in folders)
+        for title, arguments, n_rounds in rows:
+            rounds = [
+                [cpu_seconds(folder, arguments) for folder in folders]
+                for _ in range(n_rounds)
+            ]
+            then, now = np.min(rounds, axis=0)
             print(f"{title:26}{then:9.1f}{now:7.1f}{now / then:7.2f}", flush=True)
 
 

@@ -89,8 +89,8 @@ def score_detections(
         is_hit = counts.first >= 0
         starts = (episodes[:, 0] + shift) % total
         stops = starts + lengths
-        wrapped = covered(busy, stops - total)
-        in_task = np.sum(covered(busy, stops) + wrapped - covered(busy, starts))
+        before, until, wrapped = covered(busy, np.array([starts, stops, stops - total]))
+        in_task = np.sum(until + wrapped - before)
         return is_hit.sum(), {
             "hit_rate": share(is_hit.sum(), len(is_hit)),
             "false_alarms_per_minute": counts.false_alarms_per_minute,

@@ -1,5 +1,6 @@
 """The tasks and the rest that episodes are counted against, for every scorer."""
 
+import statistics
 from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -70,8 +71,8 @@ class Truth:
 
     def count(self, times: Array) -> Counts:
         """Give each task the first episode that begins in it; count those at rest."""
-        order = np.r_[np.argsort(times, kind="stable"), -1]
-        onsets = np.r_[times, np.inf][order]
+        order = np.append(np.argsort(times, kind="stable"), -1)
+        onsets = np.append(times, np.inf)[order]
         first = np.searchsorted(onsets, self.tasks[:, 0] - 1e-9)
         is_hit = onsets[first] + 1e-9 < self.tasks[:, 1]
         n_false = int(np.sum(~inside(self.busy, times)))
@@ -103,9 +104,9 @@ class Truth:
         shifted = [figures(shift) for shift in shifts]
         out = Bunch(**{n: v if np.ndim(v) else float(v) for n, v in actual.items()})
         for name in actual:
-            values = [result[name] for _, result in shifted]
-            known = [value for value in values if not np.isnan(value).any()]
-            mean = np.mean(known, axis=0) if known else np.nan
+            values = np.array([result[name] for _, result in shifted])
+            known = values[~np.isnan(values).reshape(n_shifts, -1).any(axis=1)]
+            mean = known.mean(axis=0) if len(known) else np.nan
             out[f"chance_{name}"] = mean if np.ndim(mean) else float(mean)
         as_good = 1 + sum(bool(result >= statistic) for result, _ in shifted)
         out.p_value = as_good / (1 + n_shifts) if len(self.tasks) else np.nan
@@ -120,7 +121,7 @@ def share(part: float, whole: float) -> float:
 
 def median(values: Array) -> float:
     """Return the median, or NaN for no values."""
-    return float(np.median(values)) if len(values) else np.nan
+    return statistics.median(values.tolist()) if len(values) else np.nan
 
 
 def read_truth(
