@@ -58,8 +58,9 @@ class _Filter(NamedTuple):
 @lru_cache(maxsize=64)
 def _design(band: Band, sfreq: float) -> _Filter:
     zpk = signal.butter(_FILTER_ORDER, band, "bandpass", fs=sfreq, output="zpk")
-    sos, slowest = signal.zpk2sos(*zpk), np.abs(zpk[1]).max()
-    memory = ceil(log(np.finfo(float).eps) / log(slowest))
+    sos, rounding = signal.zpk2sos(*zpk), np.finfo(float).eps
+    slowest_pole = min(np.abs(zpk[1]).max(), 1 - rounding)
+    memory = ceil(log(rounding) / log(slowest_pole))
     return _Filter(sos, signal.sosfilt_zi(sos), memory)
 
 

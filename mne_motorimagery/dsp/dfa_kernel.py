@@ -8,7 +8,7 @@ _TILE = 512
 # Differences of running sums stay exact enough while a tile is this many segments long.
 _MAX_SPREAD = 48
 # Rows whose running sums advance together. A row's own sums wait on one another.
-_LANES = 8
+_LANES = 16
 
 
 def squared_residuals(x: Array, scales: Array, bases: Array) -> Array:
