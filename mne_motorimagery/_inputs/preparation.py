@@ -25,6 +25,8 @@ _SAME_EDGE = 0.9
 # The power of some channels' mean, as a share of a channel's: none but for rounding,
 # and what interpolating or dropping a few channels leaves of an average reference.
 _NONE, _NEARLY_NONE = 1e-6, 0.02
+# The most samples, from all trials together, by which a reference is told.
+_REFERENCE_SAMPLES = 3000
 
 
 class Cut(NamedTuple):
@@ -169,7 +171,8 @@ def _find_reference(signals: Signals) -> Reference:
     eeg = mne.pick_types(signals.info, eeg=True).tolist()
     if len(eeg) < 2:
         return UNKNOWN if is_referenced else AS_RECORDED
-    sample = signals.sample(eeg).swapaxes(0, 1)
+    sample = signals.sample(eeg)
+    sample = sample[..., : _REFERENCE_SAMPLES // len(sample)].swapaxes(0, 1)
     x = np.subtract(sample[..., 1:], sample[..., :-1], order="C").reshape(len(eeg), -1)
     x[~np.isfinite(x)] = 0
     typical = np.median(np.vecdot(x, x))

@@ -28,7 +28,7 @@ def test_against_the_literal_definition(order, n_times):
     assert step.transform([x])[0, 0] == pytest.approx(slope, abs=1e-8)
 
 
-@pytest.mark.parametrize(("n_rows", "n_times"), [(8, 158), (13, 750), (9, 2003)])
+@pytest.mark.parametrize(("n_rows", "n_times"), [(16, 158), (21, 750), (17, 2003)])
 def test_rows_taken_together_follow_the_definition(n_rows, n_times):
     # Every row has a size and an offset of its own, and one is flat.
     x = np.arange(n_rows)[:, np.newaxis] ** 3 * (coloured(1, n_rows, n_times) + 50) + 7
@@ -85,7 +85,7 @@ def test_bad_settings(options, message):
         mi.DFAExponent(sfreq=100, **options).fit(noise(2, 300))
 
 
-@pytest.mark.parametrize("n_rows", [1, 8])
+@pytest.mark.parametrize("n_rows", [1, 16])
 @pytest.mark.parametrize("scale_range", [(0.1, 0.63), (0.02, 8)])
 def test_drifts_and_steps_cost_no_precision(scale_range, n_rows):
     x = noise(5000) + np.linspace(0, 1e4, 5000) + 1e4 * (np.arange(5000) > 3210)
