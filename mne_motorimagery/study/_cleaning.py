@@ -9,7 +9,7 @@ from .._inputs.conditions import event_names
 from .._inputs.outputs import part_of
 from .._inputs.spans import annotated_spans, continuous_spans, to_mask, true_spans
 from .._inputs.timeline import Cue
-from ..dsp._common import Array, Span
+from ..dsp._common import BLOCK_SIZE, Array, Span, slices
 from ..io._amplitudes import RAILED
 from ..io._request import listed
 from ..io._runs import Log
@@ -110,11 +110,12 @@ def band_passed(
     """Filter each span by itself and in place, as MNE would; the rest becomes 0."""
     x[:, ~to_mask(spans, x.shape[1])] = 0
     for start, stop in spans:
-        part = x[:, start:stop]
-        # An offset of 0.1 V would leak through the filter's stop band.
-        part -= part.mean(axis=1, keepdims=True)
-        options = {"copy": False, "verbose": "error"}
-        part[:] = mne.filter.filter_data(part, sfreq, low, high, **options)
+        # MNE copies what it filters, and designs the filter anew in each call.
+        for rows in slices(len(x), stop - start, 4 * BLOCK_SIZE):
+            part = x[rows, start:stop]
+            # An offset of 0.1 V would leak through the filter's stop band.
+            part -= part.mean(axis=1, keepdims=True)
+            part[:] = mne.filter.filter_data(part, sfreq, low, high, verbose="error")
     return x
 
 

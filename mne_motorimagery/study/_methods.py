@@ -226,13 +226,15 @@ class Evaluator:
         model, x = self._model(method, fold)
         if method == ADAPTIVE:
             return self._in_time_order(model, fold)
-        is_unlabelled, is_built_in = method == UNLABELLED, isinstance(method, str)
+        is_unlabelled = method == UNLABELLED
+        # A user's estimator, even a subclass of these, expects an array.
+        takes_views = type(model) in (MotorImageryClassifier, PretrainedClassifier)
 
         def cut(chosen: Array) -> Any:
             if x is not self._views:
                 return x[chosen]
             views = TrialViews.of(x, chosen)
-            return views if is_built_in else views[:]
+            return views if takes_views else views[:]
 
         # The sessions of a held-out person all learn from the same trials.
         fitted = self._of_folds if self.realign else {}

@@ -237,6 +237,20 @@ def test_people_held_out_from_disk_score_as_in_a_script(tmp_path, monkeypatch):
         np.testing.assert_allclose(scores, expected)
 
 
+def test_no_method_or_check_loads_all_the_other_peoples_trials(monkeypatch):
+    fit, given = mi.MotorImageryClassifier.fit, []
+
+    def noting(self, X, y):
+        given.append(isinstance(X, np.ndarray))
+        return fit(self, X, y)
+
+    monkeypatch.setattr(mi.MotorImageryClassifier, "fit", noting)
+    people = {f"P{k}": [simulate(k, 8)] for k in range(2)}
+    mi.evaluate(people, events=HANDS, methods=["classifier"], hold_out="people")
+    # For each of two people, the classifier and the three checks.
+    assert given == [False] * 8
+
+
 def test_a_full_disk_is_named_and_leaves_nothing_behind(tmp_path, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
