@@ -1,7 +1,7 @@
 """How long `demo` and `analyze` keep a user waiting, against an earlier release.
 
 Each command runs in a new process on one thread. The two versions take turns, and the
-best of five runs counts. Run this in a clone with its history.
+figures are the medians of nine rounds. Run this in a clone with its history.
 """
 
 import os
@@ -17,7 +17,7 @@ import numpy as np
 from recordings import IMAGINED, data_folder
 
 RELEASE = "d2954c3"
-N_ROUNDS = 5
+N_ROUNDS = 9
 ROOT = Path(__file__).parents[1]
 THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
@@ -68,8 +68,12 @@ def main() -> None:
                 [cpu_seconds(folder, arguments) for folder in folders]
                 for _ in range(n_rounds)
             ]
-            then, now = np.min(rounds, axis=0)
-            print(f"{title:26}{then:9.1f}{now:7.1f}{now / then:7.2f}", flush=True)
+            then, now = np.median(rounds, axis=0)
+            # Within a round, both met much the same machine.
+            ratios = np.divide(*np.transpose(rounds)[::-1])
+            spread = f"({ratios.min():.2f} to {ratios.max():.2f})"
+            figures = f"{then:9.1f}{now:7.1f}{np.median(ratios):7.2f}"
+            print(f"{title:26}{figures} {spread}", flush=True)
 
 
 if __name__ == "__main__":
