@@ -1,15 +1,14 @@
 """A study's findings as sentences and as rows of text, for report and terminal."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..channels._cap import is_on_rim
 from ..evaluation._scores import ALPHA, METRICS, STRICT_ALPHA, Score, p_among, pooled
 from ..preprocessing._quality import GAPS
-from ._methods import EYES, MOTOR, MUSCLE
+from ._methods import EYES, MOTOR, MUSCLE, check_channels
 from ._subject import Person
 from ._trials import WHOLE_PEOPLE
 
@@ -19,6 +18,7 @@ _DETECTION_TITLES = {
     "false_alarms_per_minute": "false alarms a minute",
     "latency": "latency, s",
 }
+_ORGANS = {EYES: "the eyes", MUSCLE: "muscles"}
 _BANDS = {EYES: "slow waves", MUSCLE: "fast activity"}
 _SOURCES = {
     EYES: "slow frontal waves, as from the eyes",
@@ -114,36 +114,49 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
     if first.fold_kind == WHOLE_PEOPLE:
         # The checks are not aligned, so they carry over poorly even if it is the brain.
         return [*lines, "To learn whether it comes from the brain, hold out runs."]
-    has_rim = any(is_on_rim(name) for name in first.info.ch_names)
     checks = across([person.checks for person in people.values()])
-    return [*lines, origin(checks, has_rim, is_cohort)]
+    caps = [check_channels(person.info) for person in people.values()]
+    placed = [name for name in checks if all(cap[name] for cap in caps)]
+    return [*lines, origin(checks, placed, is_cohort)]
 
 
-def origin(checks: Mapping[str, Score], has_rim: bool, is_cohort: bool) -> str:
-    """Say whether the motor rhythms, the eyes or muscles carry the classes."""
+def origin(
+    checks: Mapping[str, Score], placed: Collection[str], is_cohort: bool
+) -> str:
+    """Say whether the motor rhythms, the eyes or muscles carry the classes.
+
+    Only the checks in ``placed`` had electrodes where they should look.
+    """
     carries = {name for name, score in checks.items() if score.is_significant}
     suspects = [name for name in _SOURCES if name in carries]
-    names, joint = (_SOURCES, ", and in ") if has_rim else (_BANDS, " and in ")
-    where = joint.join(f"{names[n]} ({checks[n].mean_auc:.2f})" for n in suspects)
-    if not has_rim:
+    where = ", and in ".join(
+        f"{(_SOURCES if n in placed else _BANDS)[n]} ({checks[n].mean_auc:.2f})"
+        for n in suspects
+    )
+    if not {*suspects} <= {*placed}:
         where += (
-            " (with no electrode on the forehead or temples, that may be the brain, "
+            " (without electrodes on the forehead and temples, that may be the brain, "
             "the eyes or muscles)"
         )
+    site = " over the motor cortex" * (MOTOR in placed)
     if MOTOR in carries:
-        auc = checks[MOTOR].mean_auc
-        motor = f"Mu and beta over the motor cortex alone score {auc:.2f}"
-        if not suspects:
-            nothing = "nothing in the group's mean" if is_cohort else "nothing"
-            return f"{motor}, and {nothing} points to the eyes or to muscles."
-        return (
-            f"{motor}. But the classes also differ in {where}, so methods that use all "
-            "frequencies may owe part of their score to that."
-        )
+        motor = f"Mu and beta{site} alone score {checks[MOTOR].mean_auc:.2f}"
+        if not site:
+            motor += " (though no electrode is known to lie over the motor cortex)"
+        if suspects:
+            return (
+                f"{motor}. But the classes also differ in {where}, so methods that use "
+                "all frequencies may owe part of their score to that."
+            )
+        nothing = "nothing in the group's mean" if is_cohort else "nothing"
+        clean = f"{motor}, and {nothing} points to the eyes or to muscles."
+        if unseen := " and ".join(v for n, v in _ORGANS.items() if n not in placed):
+            clean += f" But these recordings show {unseen} too poorly to be sure."
+        return clean
     if suspects:
         return (
             f"It may not be the brain: the classes differ in {where}, but not clearly "
-            "in mu and beta over the motor cortex."
+            f"in mu and beta{site}."
         )
     return (
         "Its origin is unclear: neither the motor rhythms, the eyes nor muscles carry "

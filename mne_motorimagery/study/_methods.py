@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -145,6 +145,33 @@ _CHECK_BANDS = {
 }
 
 
+def check_channels(info: mne.Info) -> dict[str, list[int]]:
+    """Return the channels that lie where each check should look, which may be none."""
+    sites = [lead[0] if lead else "" for lead in leads_of(info)]
+    regions = np.array([region_of(site) for site in sites])
+    rim = np.array([is_on_rim(site) for site in sites])
+    wanted = {
+        MOTOR: regions == "central",
+        EYES: rim & (regions == "frontal"),
+        MUSCLE: rim | (regions == "occipital"),
+    }
+    return {name: np.flatnonzero(mask).tolist() for name, mask in wanted.items()}
+
+
+def slow_among(methods: Collection[str]) -> list[str]:
+    """Name the slow features that some methods use."""
+    return [n for n in SLOW if n in methods or (n == CODES and UNION in methods)]
+
+
+def spread_out(info: mne.Info) -> list[str]:
+    """Name the channels for the slow features: fewer than all, if the cap is dense."""
+    leads = leads_of(info)
+    if len(leads) <= _DENSE or not all(leads):
+        return info.ch_names
+    kept = thinned(Cap(list(range(len(leads))), leads), _SPREAD_OUT).picks
+    return [info.ch_names[k] for k in kept]
+
+
 def choose_methods(methods: Any) -> dict[str, Any] | None:
     """Map each method's name to the user's estimator, or to a built-in one's name."""
     if methods is None:
@@ -202,23 +229,13 @@ class Evaluator:
 
     def checks(self) -> dict[str, Any]:
         """Return classifiers that each see only the motor rhythms, eyes or muscle."""
-        info = self.info
-        sites = [lead[0] if lead else "" for lead in leads_of(info)]
-        regions = np.array([region_of(site) for site in sites])
-        rim = np.array([is_on_rim(site) for site in sites])
-        wanted = {
-            MOTOR: regions == "central",
-            EYES: rim & (regions == "frontal"),
-            MUSCLE: rim | (regions == "occipital"),
-        }
+        channels = check_channels(self.info)
         return {
             name: MotorImageryClassifier(
-                bands=bands,
-                features=["covariance"],
-                picks=np.flatnonzero(wanted[name]).tolist() or None,
+                bands=bands, features=["covariance"], picks=channels[name] or None
             )
             for name, bands in _CHECK_BANDS.items()
-            if max(high for _, high in bands.values()) < info["sfreq"] / 2
+            if max(high for _, high in bands.values()) < self.info["sfreq"] / 2
         }
 
     def predict(self, method: Any, fold: Fold) -> Array:
@@ -276,15 +293,6 @@ class Evaluator:
                 model._untaught = ()
             self._of_folds[key] = answers
         return self._of_folds[key][fold.test]
-
-    @cached_property
-    def spread_out(self) -> list[str]:
-        """The channels for the slow features: fewer than all, if the cap is dense."""
-        leads = leads_of(self.info)
-        if len(leads) <= _DENSE or not all(leads):
-            return self.info.ch_names
-        kept = thinned(Cap(list(range(len(leads))), leads), _SPREAD_OUT).picks
-        return [self.info.ch_names[k] for k in kept]
 
     def band_powers(self) -> Array:
         """Return trials x bands x channels, for the patterns."""
@@ -349,7 +357,7 @@ class Evaluator:
             return np.hstack([self._table(part, fold) for part in parts])
         given = {
             "info": self.info,
-            "picks": self.spread_out if method in SLOW else None,
+            "picks": spread_out(self.info) if method in SLOW else None,
         }
         if method == CODES:
             if (key := (method, fold.train.tobytes())) not in self._of_folds:

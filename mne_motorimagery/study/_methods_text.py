@@ -1,6 +1,7 @@
 """A study's methods as a paragraph for a paper, with the works to cite."""
 
 from collections.abc import Collection, Iterable, Mapping
+from itertools import chain
 
 import mne
 import numpy as np
@@ -77,7 +78,8 @@ def methods_text(people: Mapping[str, Person]) -> tuple[str, list[str]]:
     """Return the paragraph, and the works that it cites."""
     everyone = [*people.values()]
     tried = {name: None for person in everyone for name in person.scores}
-    text = " ".join([*_data(everyone), *_methods(tried), *_statistics(everyone)])
+    parts = _data(everyone), _methods(tried), _thinning(everyone), _statistics(everyone)
+    text = " ".join(chain(*parts))
     cited = sorted(work for work in _WORKS if work in text)
     return text, [f"{work}. {_WORKS[work]}" for work in cited]
 
@@ -135,6 +137,16 @@ def _methods(tried: Collection[str]) -> Iterable[str]:
         )
 
 
+def _thinning(everyone: list[Person]) -> Iterable[str]:
+    if thinned := [person for person in everyone if person.thinned_channels]:
+        slow = names.slow_among([name for p in thinned for name in p.scores])
+        yield (
+            f"For the {_joined(slow)}, "
+            f"{_range([len(p.thinned_channels) for p in thinned])} evenly spread "
+            f"channels of the {_range([p.info['nchan'] for p in thinned])} were used."
+        )
+
+
 def _statistics(everyone: list[Person]) -> Iterable[str]:
     kinds = " or ".join(dict.fromkeys(p.fold_kind for p in everyone))
     scores = [score for p in everyone for score in p.scores.values()]
@@ -160,4 +172,4 @@ def _range(values: list[float]) -> str:
 
 def _joined(words: Iterable[str]) -> str:
     *first, last = words
-    return f"{', '.join(first)} and {last}"
+    return f"{', '.join(first)} and {last}" if first else last

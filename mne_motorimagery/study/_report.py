@@ -177,9 +177,10 @@ def _add_erd(
     source, baseline = (first.around_cues, BASELINE) if is_alone else (erds, (None, 0))
     page.figure(
         "ERD curves",
-        "Power against the seconds before the cue, with a 95% band. An imagined hand "
-        "should pull the curves down (ERD) most on the opposite side: the right hand "
-        "at C3, and the left hand at C4.",
+        "The change in power from its level before the cue, with a 95% band. An "
+        "imagined hand should pull the curves down (ERD) most on the opposite side: "
+        "the right hand at C3, and the left hand at C4. Power cannot be measured in "
+        "the first and last quarter second, so the curves are held level there.",
         lambda: plot_erds(source, picks=picks, baseline=baseline, show=False),
     )
     page.figure(

@@ -30,7 +30,7 @@ from ..io._runs import Log, naming_lost_cues, read_runs
 from ..preprocessing._quality import check_quality, with_advice
 from . import _methods as names
 from ._cohort import Sessions, warn_of_other_spectra, warn_of_several_people
-from ._methods import SLOW, BandPassed, Evaluator, summarise
+from ._methods import BandPassed, Evaluator, slow_among, spread_out, summarise
 from ._trials import WITHIN_SESSION, Protocol, Trials, at_hands, prepare
 
 logger = logging.getLogger("mne_motorimagery")
@@ -101,6 +101,12 @@ class Person:
     def folds(self) -> list[tuple[str, str]]:
         """The session and the name of each fold."""
         return [*zip(self.fold_sessions, self.fold_names, strict=True)]
+
+    @property
+    def thinned_channels(self) -> list[str]:
+        """The channels of the slow features, if any was scored on fewer than all."""
+        few = spread_out(self.info) if slow_among(self.scores) else []
+        return few if len(few) < self.info["nchan"] else []
 
     @property
     def session_means(self) -> dict[str, dict[str, dict[str, float]]]:
@@ -251,10 +257,10 @@ def score_person(
             notes.append(f"{title} was not scored: {result}")
     if not person.scores:
         raise ValueError(f"No method could be scored. {results[0]}") from results[0]
-    if {*SLOW} & {*person.scores} and evaluator.spread_out != evaluator.info.ch_names:
+    if few := person.thinned_channels:
         log.steps.append(
             "The skeleton, the EMD trend and the code images used only "
-            f"{', '.join(evaluator.spread_out)}, for speed."
+            f"{', '.join(few)}, for speed."
         )
     person.fold_names = [fold.name for fold in folds]
     person.patterns = patterns
@@ -322,6 +328,8 @@ DETECTORS: dict[str, Any] = {
 def score_detectors(study: Trials, log: Log) -> list[dict[str, Any]]:
     """Annotate the tasks in the runs, and score the uncalibrated detectors there."""
     raws = {file: run.raw for file, run in study.runs.items() if run.is_continuous}
+    if cut := [file for file in study.runs if file not in raws]:
+        log.steps.append(f"Ran no detector on {listed(cut)}: it needs continuous EEG.")
     for file, raw in raws.items():
         # Each task lasts at least to the end of its trial.
         least = round(max(study.epochs.tmax, 0) * raw.info["sfreq"])

@@ -10,7 +10,7 @@ import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import tone
+from helpers import noise, tone
 from joblib import parallel_config
 from joblib.parallel import ThreadingBackend
 from pyriemann.estimation import Covariances
@@ -366,3 +366,26 @@ def test_pooling_different_people_warns_and_physionet_leaves_the_population():
         for read in (read_run, unnamed)
     )
     pd.testing.assert_frame_equal(renamed, named)
+
+
+@pytest.mark.parametrize(
+    ("names", "said", "unsaid"),
+    [
+        (CAP, "over the motor cortex alone", "too poorly"),
+        (["Fp1", "T7", "P3", "Pz", "P4"], "no electrode is known", "cortex alone"),
+        (["Fz", "T7", "C3", "Cz", "C4"], "show the eyes too poorly", "is known"),
+        (["Fz", "Pz", "C3", "Cz", "C4"], "the eyes and muscles too", "is known"),
+    ],
+)
+def test_the_verdict_claims_no_site_that_the_cap_lacks(names, said, unsaid):
+    x, y = noise(60, 5, 400), np.arange(60) % 2
+    x[y == 1, 2] += tone(11, 100, 4) * x.std()
+    info = mne.create_info(names, 100, "eeg")
+    order = np.random.default_rng(0).permutation(60)
+    events = np.c_[np.arange(60) * 500, np.zeros(60, int), y[order] + 1]
+    x = 1e-5 * x[order] / x.std()
+    epochs = mne.EpochsArray(x, info, events, event_id={"left": 1, "right": 2})
+    found = mi.evaluate([epochs], methods=["power"], detectors=True)
+    assert said in found.verdict
+    assert unsaid not in found.verdict
+    assert "Ran no detector" in str(found.to_dict())

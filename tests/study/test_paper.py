@@ -4,6 +4,7 @@ import re
 from html import unescape
 from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
 from scipy import stats
@@ -69,3 +70,16 @@ def test_a_score_level_with_the_limit_is_not_above_it():
     assert Score([0.704], [0], None, null).p_value < 0.05
     assert not Score([0.704], [0], None, null).is_significant
     assert Score([0.71], [0], None, null).is_significant
+
+
+@pytest.mark.parametrize(
+    ("method", "is_thinned"), [("codes", True), ("union", True), ("power", False)]
+)
+def test_the_paragraph_says_which_methods_saw_fewer_channels(method, is_thinned):
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    x = np.random.default_rng(0).normal(0, 1e-5, (16, 64, 400))
+    events = np.c_[np.arange(16) * 500, np.zeros(16, int), np.arange(16) % 2 + 1]
+    epochs = mne.EpochsArray(x, mne.create_info(names, 100, "eeg"), events)
+    paper = mi.evaluate([epochs], methods=[method]).report().html[-1]
+    sentence = "For the code images, 19 evenly spread channels of the 64 were used."
+    assert (sentence in paper) == is_thinned
