@@ -67,6 +67,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     progress.setLevel(logging.INFO)
     try:
         _check_arguments(args)
+        # This is for someone who waits. A script's log keeps an error as its one line.
+        if sys.stderr and sys.stderr.isatty():
+            tell("Loading the libraries and the input")
         with warnings.catch_warnings(), mne.use_log_level("warning"):
             warnings.showwarning = lambda text, *_, **__: tell(f"warning: {text}")
             getattr(_commands, args.command)(args)
@@ -119,7 +122,11 @@ def make_parser() -> ArgumentParser:
     for sub in (analyze, demo, features):
         _add_trial_options(sub)
     folds = ["runs", "within-session", "sessions", "people"]
-    _add(analyze, "--hold-out", "what a fold leaves out", choices=folds, default="runs")
+    text = (
+        "what a fold leaves out; within-session leaves out runs, and learns only from "
+        "the same session"
+    )
+    _add(analyze, "--hold-out", text, choices=folds, default="runs")
     text = "people or methods to work on at once; -1 is one for each core"
     for sub in (analyze, features):
         _add(sub, "--n-jobs", text, "N", type=int, default=-1)
@@ -160,7 +167,10 @@ def _add_feature_options(sub: Any) -> None:
 def _add_trial_options(sub: Any) -> None:
     _number(sub, "--tmin", "start of a trial, in seconds after its cue", default=0.5)
     _number(sub, "--tmax", "end of a trial, in seconds after its cue", default=3.5)
-    text = "how to remove eye artifacts where there is EOG"
+    text = (
+        "how to remove eye artifacts where there is EOG: Gram-Schmidt as published, "
+        "its adaptive form, or auto, which takes a blink filter where that does better"
+    )
     kinds = ["auto", "adaptive", "published", "none"]
     _add(sub, "--eog", text, choices=kinds, default="auto")
 
@@ -244,10 +254,14 @@ def _add_detector_options(sub: Any) -> None:
         "(default: left right); implies --method commands"
     )
     _several(sub, "--classes", text, "CLASS")
-    text = "a saved decoder or, to score against cues, a classifier"
+    text = "a saved decoder; detect can also score a classifier against cues"
     _path(sub, "--model", text, "FILE")
     level = sub.add_mutually_exclusive_group()
-    _number(level, "--threshold", "the score or probability that starts an episode")
+    text = (
+        "the score or probability that starts an episode (default: the model's own, "
+        "or else 0.5)"
+    )
+    _number(level, "--threshold", text)
     _path(level, "--rest", "set the threshold from this rest recording", "FILE")
     text = "false alarms a minute to allow in --rest (default: 1)"
     _number(sub, "--false-alarms", text, "RATE")

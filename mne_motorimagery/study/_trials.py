@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, pairwise
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import mne
 import numpy as np
 from mne.io import BaseRaw
 
-from .._inputs.classes import Classes, LabelsLike
+from .._inputs.classes import Classes, LabelsLike, listing
 from .._inputs.conditions import event_names
 from .._inputs.params import check_option
 from .._inputs.preparation import Cut, Preparation, check_window
@@ -395,6 +395,13 @@ def _as_run(
         return Run(raw, [*compress(cues, kept)], onsets[kept], is_continuous=False)
     timeline = Timeline(data, classes, trial_duration=seconds)
     cues = timeline.cues
+    for one, other in pairwise(cues):
+        if one.start == other.start:
+            raise ValueError(
+                f"{name}: the classes {one.label!r} and {other.label!r} share a cue. "
+                f"The events are {listing(Counter(event_names(data)))}; choose others "
+                "with the events option."
+            )
     if timeline.n_repeats:
         log.warnings.append(
             f"{name}: {timeline.n_repeats} cues repeat the one before them within its "
@@ -406,10 +413,6 @@ def _as_run(
     ]
     data.annotations.delete(np.flatnonzero(events))
     starts = np.array([cue.start for cue in cues])
-    if len(np.unique(starts)) < len(starts):
-        raise ValueError(
-            f"{name}: two classes share a cue. Choose others with the events option."
-        )
     return Run(data, cues, starts / data.info["sfreq"], is_continuous=True)
 
 

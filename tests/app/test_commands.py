@@ -468,3 +468,9 @@ def test_detect_and_stream_give_the_classes_that_are_asked_for(capsys):
     assert "learnt from labels" in fails(capsys, *replay, "tongue")
     assert "Drop --classes" in fails(capsys, *replay, "feet", "--model", name)
     assert "Drop --method" in fails(capsys, *replay, "feet", "--method", "emd")
+
+
+def test_a_terminal_is_told_what_the_first_wait_is_for(capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert main(["analyze", str(save(simulate())), "--events", "a", "b"]) == 1
+    assert capsys.readouterr().err.startswith("Loading the libraries")

@@ -198,3 +198,11 @@ def test_events_that_frame_every_trial_are_not_classes(real_data):
 def test_too_little_to_score_is_said_truly(real_data):
     with pytest.raises(ValueError, match="'769' has 7 of its 7, '770' has 3 of its 3"):
         trials_of(real_data / "formats/openvibe.csv", events=None)
+
+
+def test_classes_that_share_a_cue_are_named():
+    raw = simulate()
+    notes = raw.annotations
+    notes.append(notes.onset[notes.description == "left"], 4, "go")
+    with pytest.raises(ValueError, match=r"'go' and 'left' share a cue.*right"):
+        trials_of(raw, events=["left", "go"])

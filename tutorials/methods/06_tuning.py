@@ -4,7 +4,7 @@ Tuning the five methods fairly
 
 Would the published methods do better with other settings? We let
 scikit-learn choose the settings of each, and score that choice on runs
-that it has not seen. The package's defaults stay as published.
+that it has not seen. This does not change the package's defaults.
 """
 
 # %%
