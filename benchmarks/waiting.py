@@ -70,7 +70,7 @@ def main() -> None:
             ]
             then, now = np.median(rounds, axis=0)
             # Within a round, both met much the same machine.
-            ratios = np.divide(*np.transpose(rounds)[::-1])
+            ratios = np.array([new / old for old, new in rounds])
             spread = f"({ratios.min():.2f} to {ratios.max():.2f})"
             figures = f"{then:9.1f}{now:7.1f}{np.median(ratios):7.2f}"
             print(f"{title:26}{figures} {spread}", flush=True)

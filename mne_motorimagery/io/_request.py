@@ -1,6 +1,6 @@
 """The options, the log, the units and the errors that all the readers share."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -116,6 +116,12 @@ def check_header(n_channels: float, sfreq: float | None = None) -> None:
 def truncated(detail: str) -> ValueError:
     """Make the error for a file that is shorter than it says it is."""
     return ValueError(f"the file is truncated: {detail}. Copy or export it again.")
+
+
+def with_and(words: Iterable[str]) -> str:
+    """Join words as a sentence does: ``a, b and c``."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def listed(names: Collection[str], most: int = 12) -> str:

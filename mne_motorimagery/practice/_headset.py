@@ -18,7 +18,7 @@ from ..channels._sites import electrode_sites, site_directions
 from ..decoding._population import LOWEST_RATE
 from ..dsp._common import Array
 from ..dsp.gaps import has_too_much_filled
-from ..io._request import UNITS, VOLTAGES, listed
+from ..io._request import UNITS, VOLTAGES, listed, with_and
 from ..io._samples import unique_names
 from ..preprocessing._quality import judge_contact
 
@@ -131,7 +131,7 @@ class Headset:
         for row, site in enumerate(sites):
             rows = [str(k + 1) for k, other in enumerate(sites) if other == site]
             if site and len(rows) > 1:
-                both = f"{', '.join(rows[:-1])} and {rows[-1]}"
+                both = with_and(rows)
                 errors[row] = f"Rows {both} have the same site, {site}. Rename one."
             elif site and every.count(site) > 1:
                 errors[row] = f"Row {row + 1}: {site} is a channel that is not EEG."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..evaluation._scores import ALPHA, METRICS, STRICT_ALPHA, Score, p_among, pooled
 from ..preprocessing._quality import GAPS
-from ._methods import EYES, MOTOR, MUSCLE, check_channels
+from ._methods import EYES, MOTOR, MUSCLE, channels_of_checks
 from ._subject import Person
 from ._trials import WHOLE_PEOPLE
 
@@ -115,7 +115,7 @@ def verdict(people: Mapping[str, Person]) -> list[str]:
         # The checks are not aligned, so they carry over poorly even if it is the brain.
         return [*lines, "To learn whether it comes from the brain, hold out runs."]
     checks = across([person.checks for person in people.values()])
-    caps = [check_channels(person.info) for person in people.values()]
+    caps = [channels_of_checks(person.info) for person in people.values()]
     placed = [name for name in checks if all(cap[name] for cap in caps)]
     return [*lines, origin(checks, placed, is_cohort)]
 

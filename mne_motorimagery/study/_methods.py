@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -145,7 +145,7 @@ _CHECK_BANDS = {
 }
 
 
-def check_channels(info: mne.Info) -> dict[str, list[int]]:
+def channels_of_checks(info: mne.Info) -> dict[str, list[int]]:
     """Return the channels that lie where each check should look, which may be none."""
     sites = [lead[0] if lead else "" for lead in leads_of(info)]
     regions = np.array([region_of(site) for site in sites])
@@ -229,7 +229,7 @@ class Evaluator:
 
     def checks(self) -> dict[str, Any]:
         """Return classifiers that each see only the motor rhythms, eyes or muscle."""
-        channels = check_channels(self.info)
+        channels = channels_of_checks(self.info)
         return {
             name: MotorImageryClassifier(
                 bands=bands, features=["covariance"], picks=channels[name] or None
@@ -294,6 +294,10 @@ class Evaluator:
             self._of_folds[key] = answers
         return self._of_folds[key][fold.test]
 
+    @cached_property
+    def _slow_channels(self) -> list[str]:
+        return spread_out(self.info)
+
     def band_powers(self) -> Array:
         """Return trials x bands x channels, for the patterns."""
         if _POWERS not in self._tables:
@@ -357,7 +361,7 @@ class Evaluator:
             return np.hstack([self._table(part, fold) for part in parts])
         given = {
             "info": self.info,
-            "picks": spread_out(self.info) if method in SLOW else None,
+            "picks": self._slow_channels if method in SLOW else None,
         }
         if method == CODES:
             if (key := (method, fold.train.tobytes())) not in self._of_folds:

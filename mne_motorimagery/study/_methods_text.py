@@ -8,6 +8,7 @@ import numpy as np
 
 import mne_motorimagery
 
+from ..io._request import with_and
 from . import _methods as names
 from ._cleaning import FEWEST_FOR_AVERAGE
 from ._subject import Person
@@ -113,7 +114,7 @@ def _data(everyone: list[Person]) -> Iterable[str]:
         has_small = min(sizes) < FEWEST_FOR_AVERAGE
         yield f"The average reference was taken{where * has_small}."
     yield (
-        f"Trials of the classes {_joined(first.counts)} were cut from "
+        f"Trials of the classes {with_and(first.counts)} were cut from "
         f"{first.span[0]:.2f} to {first.span[1]:.2f} s after each cue "
         f"({_range([sum(p.counts.values()) for p in everyone])} a person)."
     )
@@ -138,12 +139,13 @@ def _methods(tried: Collection[str]) -> Iterable[str]:
 
 
 def _thinning(everyone: list[Person]) -> Iterable[str]:
-    if thinned := [person for person in everyone if person.thinned_channels]:
-        slow = names.slow_among([name for p in thinned for name in p.scores])
+    thinned = [(p, len(few)) for p in everyone if (few := p.thinned_channels)]
+    if thinned:
+        slow = names.slow_among([name for p, _ in thinned for name in p.scores])
         yield (
-            f"For the {_joined(slow)}, "
-            f"{_range([len(p.thinned_channels) for p in thinned])} evenly spread "
-            f"channels of the {_range([p.info['nchan'] for p in thinned])} were used."
+            f"For the {with_and(slow)}, "
+            f"{_range([count for _, count in thinned])} evenly spread channels of the "
+            f"{_range([p.info['nchan'] for p, _ in thinned])} were used."
         )
 
 
@@ -168,8 +170,3 @@ def _statistics(everyone: list[Person]) -> Iterable[str]:
 def _range(values: list[float]) -> str:
     low, high = min(values), max(values)
     return f"{low:g}" if low == high else f"{low:g} to {high:g}"
-
-
-def _joined(words: Iterable[str]) -> str:
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
